@@ -1,0 +1,38 @@
+# Every target does its own set-up. `make demo PYTHON=/path/to/python3.12` picks the interpreter.
+VENV := .venv
+export PATH := $(CURDIR)/$(VENV)/bin:$(PATH)
+RANKS ?= 2
+
+.PHONY: demo test test-slow lint check-wheel bench setup clean
+
+demo: setup
+	@$(VENV)/bin/mpirun -n $(RANKS) $(VENV)/bin/multiphys run teg-module
+
+test: setup
+	$(VENV)/bin/pytest -n 2 --dist loadfile
+
+test-slow: setup
+	$(VENV)/bin/pytest -m slow
+
+lint: setup
+	$(VENV)/bin/ruff check .
+	$(VENV)/bin/ruff format --check .
+	$(VENV)/bin/mypy
+	$(VENV)/bin/lint-imports
+
+check-wheel: setup
+	@bash .ci/check-wheel
+
+bench: setup
+	$(VENV)/bin/python -m tests.benchmarks $(ONLY)
+
+setup: $(VENV)/installed
+	@bash containers/system-packages.sh $(VENV)/bin/python
+
+$(VENV)/installed: pyproject.toml constraints.txt
+	@bash containers/make-venv.sh $(VENV)
+	$(VENV)/bin/python -m pip install --quiet --constraint constraints.txt --editable '.[dev]'
+	@touch $@
+
+clean:
+	rm -rf $(VENV) build dist *.egg-info .*_cache .hypothesis

@@ -1,0 +1,60 @@
+"""Finite-element models for micro-cooling and electronics thermal design.
+
+The names here are the public Python interface. Each is imported on first use, so that the
+command line starts without the solver stack.
+"""
+
+import importlib
+from typing import Any
+
+from multiphys.launcher import limit_threads
+
+__version__ = "0.1.0"
+
+_MODULES = {
+    "errors": ["InputError", "SolveError"],
+    "values": ["Table"],
+    "materials.material": ["Material"],
+    "mesh.files": ["GeometryFile"],
+    "mesh.mesh": ["Mesh"],
+    "mesh.selectors": ["Boundary", "Region"],
+    "model.model": ["Model"],
+    "physics.outputs": ["Max", "Mean", "Min", "PointValue"],
+    "physics.heat": [
+        "Convection",
+        "Flux",
+        "Heat",
+        "HeatFlow",
+        "Radiation",
+        "Source",
+        "Temperature",
+        "ThermalContact",
+    ],
+    "physics.electric": [
+        "Current",
+        "Electric",
+        "ElectricCurrent",
+        "ElectricPower",
+        "ElectricalContact",
+        "Ground",
+        "Load",
+        "Voltage",
+    ],
+    "solvers.settings": ["Steady", "Transient"],
+    "geometry.layers": ["Layer", "Layers"],
+    "geometry.teg_module": ["TegModule"],
+}
+_HOMES = {name: module for module, names in _MODULES.items() for name in names}
+__all__ = sorted(_HOMES)
+
+limit_threads()
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOMES:
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    return getattr(importlib.import_module(f"{__name__}.{_HOMES[name]}"), name)
+
+
+def __dir__() -> list[str]:
+    return [*__all__, "__version__"]

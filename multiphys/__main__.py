@@ -1,0 +1,5 @@
+"""`python -m multiphys`."""
+
+from multiphys.cli import main
+
+main()

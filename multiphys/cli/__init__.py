@@ -1,0 +1,94 @@
+"""The command line: a module per command, each with `add_arguments` and `main`.
+
+The modules import the solver stack only inside `main`, so that help appears at once.
+"""
+
+import argparse
+import os
+import sys
+import traceback
+from collections.abc import Sequence
+from typing import NoReturn
+
+import multiphys
+from multiphys.cli import describe, doctor, listing, replicate, run, view
+from multiphys.errors import InputError, MultiphysError
+from multiphys.launcher import is_first_rank
+from multiphys.progress import show_messages
+
+COMMANDS = {
+    "list": listing,
+    "describe": describe,
+    "doctor": doctor,
+    "run": run,
+    "replicate": replicate,
+    "view": view,
+}
+
+
+class _Parser(argparse.ArgumentParser):
+    def error(self, message: str) -> NoReturn:
+        raise InputError(f"{message} (see `{self.prog} --help`)")
+
+
+def parser() -> argparse.ArgumentParser:
+    """Return the parser of all commands."""
+    whole = _Parser(prog="multiphys", description=(multiphys.__doc__ or "").splitlines()[0])
+    whole.add_argument("--version", action="version", version=f"multiphys {multiphys.__version__}")
+    commands = whole.add_subparsers(dest="command", metavar="COMMAND", required=True)
+    parsers = [whole]
+    for name, module in COMMANDS.items():
+        summary = (module.__doc__ or "").splitlines()[0]
+        parsers.append(
+            commands.add_parser(name, help=summary, description=summary, allow_abbrev=False)
+        )
+        module.add_arguments(parsers[-1])
+    for one in parsers:
+        one.add_argument(
+            "--debug",
+            action="store_true",
+            default=argparse.SUPPRESS,
+            help="show solver iterations, and the traceback of an error",
+        )
+    return whole
+
+
+def main(arguments: Sequence[str] | None = None) -> NoReturn:
+    """Run a command, and exit with 0 (done), 2 (bad input), 3 (a solve failed) or 1 (other)."""
+    arguments = sys.argv[1:] if arguments is None else arguments
+    debug = "--debug" in arguments
+    try:
+        options = parser().parse_args(arguments)
+        show_messages(verbose=debug)
+        COMMANDS[options.command].main(options)
+    except BrokenPipeError:
+        # The reader of our output, such as `head`, has what it wants.
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        sys.exit(1)
+    except (Exception, KeyboardInterrupt) as error:
+        sys.exit(_fail(error, debug))
+    sys.exit(0)
+
+
+def _fail(error: BaseException, debug: bool) -> int:
+    if isinstance(error, MultiphysError):
+        status, message = error.exit_status, str(error)
+    elif isinstance(error, KeyboardInterrupt):
+        status, message = 130, "interrupted"
+    elif isinstance(error, OSError):
+        status, message = 1, str(error)
+    else:
+        first = (str(error).strip().splitlines() or [""])[0]
+        status = 1
+        message = f"{type(error).__name__}: {first} (try `multiphys doctor`, or add --debug)"
+
+    def report() -> None:
+        if debug:
+            traceback.print_exception(error)
+        print(f"error: {message}", file=sys.stderr)
+
+    if parallel := sys.modules.get("multiphys.parallel"):
+        parallel.fail(report, status)
+    elif is_first_rank():
+        report()
+    return status

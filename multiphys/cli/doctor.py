@@ -1,0 +1,128 @@
+"""Check the installation: MPI, DOLFINx, the compiler, Gmsh and graphics."""
+
+import argparse
+import shutil
+import subprocess
+import sys
+import tempfile
+from dataclasses import dataclass
+
+from multiphys.errors import MultiphysError
+from multiphys.launcher import bundled_launcher, is_first_rank, serial_environment
+from multiphys.progress import console
+
+_SECONDS = 120
+
+
+@dataclass(frozen=True)
+class _Check:
+    """A program that prints what it found. It runs apart, since a fault may crash or hang it."""
+
+    name: str
+    program: str
+    remedy: str
+    required: bool = True
+    ranks: int = 1
+
+
+_CHECKS = (
+    _Check(
+        "MPI",
+        "from mpi4py import MPI; v, n = MPI.get_vendor(); print(v, '.'.join(map(str, n)))",
+        "reinstall mpi4py and mpich; if UCX is named, set UCX_TLS=self,sm,tcp",
+    ),
+    _Check(
+        "DOLFINx",
+        "from mpi4py import MPI; import dolfinx; v = dolfinx.__version__\n"
+        "print(v); exit(0 if v.startswith('0.11.') else f'found version {v}')",
+        "install DOLFINx 0.11 (docs/install.md)",
+    ),
+    _Check(
+        "PETSc",
+        "from mpi4py import MPI; from petsc4py import PETSc\n"
+        "kind = PETSc.ScalarType.__name__\n"
+        "print('.'.join(map(str, PETSc.Sys.getVersion())), kind, 'with MUMPS')\n"
+        "exit(f'its numbers are {kind}' if kind != 'float64' else"
+        " 0 if PETSc.Sys.hasExternalPackage('mumps') else 'it has no MUMPS')",
+        "install a real, double-precision PETSc with MUMPS",
+    ),
+    _Check(
+        "compiler",
+        "from mpi4py import MPI; import dolfinx, ufl\n"
+        "mesh = dolfinx.mesh.create_unit_square(MPI.COMM_SELF, 1, 1)\n"
+        "form = dolfinx.fem.form(1 * ufl.dx(mesh), jit_options={'cache_dir': '.'})\n"
+        "print('compiles a form'); exit(abs(dolfinx.fem.assemble_scalar(form) - 1) > 1e-12)",
+        "install a C compiler and the Python headers (Debian: gcc, python3-dev)",
+    ),
+    _Check(
+        "Gmsh",
+        "import gmsh; gmsh.initialize(); print(gmsh.__version__)",
+        "install its libraries (Debian: libglu1-mesa libxft2 libxcursor1 libxinerama1 libgomp1)",
+    ),
+    _Check(
+        "mpirun",
+        "from mpi4py import MPI; size = MPI.COMM_WORLD.size\n"
+        "print('two ranks find each other'); exit(0 if size == 2 else 'each rank runs alone')",
+        "this mpirun belongs to another MPI; use "
+        + str(bundled_launcher() or "the one that mpi4py was built with"),
+        required=False,
+        ranks=2,
+    ),
+    _Check(
+        "pictures",
+        "import pyvista as pv; plotter = pv.Plotter(off_screen=True); plotter.add_mesh(pv.Cube())\n"
+        "image = plotter.screenshot(); print('pyvista', pv.__version__, 'renders off screen')\n"
+        "exit(0 if image.std() > 0 else 'the picture is blank')",
+        "results do not need it; for pictures install Mesa (Debian: libegl1 libgl1-mesa-dri)",
+        required=False,
+    ),
+)
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    """This command has none."""
+
+
+def main(options: argparse.Namespace) -> None:
+    if not is_first_rank():
+        return
+    console.print(f"{'ok':8}{'Python':10}{sys.version.split()[0]}")
+    failed = []
+    for check in _CHECKS:
+        passed, found = _try(check)
+        status = "ok" if passed else "FAILED" if check.required else "warning"
+        console.print(
+            f"{status:8}{check.name:10}{found}" + ("" if passed else f"\n{'':18}{check.remedy}")
+        )
+        if check.required and not passed:
+            failed.append(check.name)
+    if failed:
+        raise MultiphysError(f"multiphys cannot solve here: see {', '.join(failed)} above")
+
+
+def _try(check: _Check) -> tuple[bool, str]:
+    command, prefix = [sys.executable, "-c", check.program], ""
+    if check.ranks > 1:
+        launcher = shutil.which("mpirun") or bundled_launcher()
+        if launcher is None:
+            return False, "there is no mpirun on PATH"
+        command, prefix = [str(launcher), "-n", str(check.ranks), *command], f"{launcher}: "
+    try:
+        with tempfile.TemporaryDirectory() as folder:
+            done = subprocess.run(
+                command,
+                cwd=folder,
+                env=serial_environment(),
+                stdin=subprocess.DEVNULL,
+                capture_output=True,
+                text=True,
+                errors="replace",
+                timeout=_SECONDS,
+            )
+    except (subprocess.TimeoutExpired, OSError) as error:
+        return False, prefix + (
+            "no answer" if isinstance(error, subprocess.TimeoutExpired) else str(error)
+        )
+    lines = (done.stderr if done.returncode else done.stdout).splitlines()
+    telling = [line for line in lines if any(character.isalnum() for character in line)]
+    return done.returncode == 0, prefix + (telling or [f"exit status {done.returncode}"])[-1]

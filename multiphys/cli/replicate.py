@@ -1,0 +1,38 @@
+"""Run every published point of some studies, and compare with the publications."""
+
+import argparse
+from dataclasses import replace
+
+from multiphys import studies
+from multiphys.cli import shared, tables
+from multiphys.progress import console
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("names", nargs="*", metavar="STUDY", help="by default, all studies")
+    shared.add_run_arguments(parser)
+
+
+def main(arguments: argparse.Namespace) -> None:
+    options = shared.start(arguments)
+    from multiphys import parallel
+    from multiphys.results.folder import RunFolder
+    from multiphys.results.record import table
+    from multiphys.runs.campaign import replicate
+
+    chosen = [studies.load(name) for name in dict.fromkeys(arguments.names or studies.MODULES)]
+    folder = RunFolder(parallel.WORLD, "replication", options.out, options.overwrite)
+    folder.write("comparison.csv", "")
+    records = []
+    for study in chosen:
+        records.append(
+            replicate(study, replace(options, out=folder.path / study.name, overwrite=False))
+        )
+        folder.write("comparison.csv", table([row for r in records for row in r.comparison]))
+    folder.close()
+    for record in records:
+        console.print()
+        tables.print_comparison(record.comparison)
+        shared.print_places(folder.path / record.name)
+    console.print(f"\nall verdicts: {folder.path / 'comparison.csv'}")
+    shared.raise_failures([point for record in records for point in record.points])

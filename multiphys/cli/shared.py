@@ -1,0 +1,64 @@
+"""What `run` and `replicate` have in common."""
+
+import argparse
+import shlex
+from collections.abc import Sequence
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from multiphys.errors import SolveError
+from multiphys.launcher import refuse_foreign_launcher
+from multiphys.progress import console
+
+if TYPE_CHECKING:
+    from multiphys.results.record import Point
+    from multiphys.runs.campaign import Options
+
+
+def add_run_arguments(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument
+    add("--resolution", choices=["coarse", "normal", "fine"], default="normal", help="of the mesh")
+    add(
+        "--out",
+        type=Path,
+        metavar="DIR",
+        help="folder of the results; by default a new one in results/",
+    )
+    add("--overwrite", action="store_true", help="replace the earlier run in --out")
+    add("--no-plots", action="store_true", help="draw no pictures")
+    add("--linear-solver", choices=["auto", "direct", "iterative"], help="auto picks by size")
+    add("--petsc", action="append", default=[], metavar="NAME=VALUE", help="a PETSc option")
+
+
+def start(arguments: argparse.Namespace) -> "Options":
+    """Start MPI, and return the options that `arguments` give."""
+    refuse_foreign_launcher()
+    from multiphys import parallel
+
+    parallel.check_world()
+    from multiphys.inputs import assignments
+    from multiphys.runs.campaign import Options
+
+    solver: dict[str, Any] = {}
+    if arguments.linear_solver:
+        solver["linear_solver"] = arguments.linear_solver
+    if arguments.petsc:
+        solver["petsc_options"] = assignments(arguments.petsc, "--petsc")
+    plots = not arguments.no_plots
+    return Options(arguments.out, arguments.overwrite, arguments.resolution, plots, solver)
+
+
+def print_places(folder: Path) -> None:
+    """Say where the results and the pictures are."""
+    console.print(f"results:  {folder / 'results.json'}")
+    if count := len(list(folder.glob("pictures/*.png"))):
+        console.print(f"pictures: {folder / 'pictures'} ({count})")
+    if (folder / "fields").exists():
+        console.print(f"fields:   multiphys view {shlex.quote(str(folder))}")
+
+
+def raise_failures(points: Sequence["Point"]) -> None:
+    """End with exit status 3 if any point failed."""
+    if failed := [point for point in points if point.status != "ok"]:
+        count = f"{len(failed)} of {len(points)} points failed; the first: " * (len(points) > 1)
+        raise SolveError(count + failed[0].message)

@@ -1,0 +1,99 @@
+"""Tables on the console."""
+
+from collections.abc import Iterable, Sequence
+from typing import TYPE_CHECKING, Any
+
+from rich import box
+from rich.table import Table
+from rich.text import Text
+
+from multiphys.progress import console
+from multiphys.units import show
+
+if TYPE_CHECKING:
+    from multiphys.results.record import Record
+
+# A log file has no right edge, and a folded row is hard to search.
+_BATCH_WIDTH = 1000
+
+
+def print_table(headings: Sequence[str], rows: Iterable[Sequence[str]]) -> None:
+    table = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False)
+    for heading in headings:
+        table.add_column(Text(heading), overflow="fold")
+    for row in rows:
+        table.add_row(*map(Text, row))
+    if console.is_terminal:
+        console.print(table, "")
+    else:
+        lines = console.render_lines(table, console.options.update_width(_BATCH_WIDTH), pad=False)
+        console.print(
+            "".join("".join(part.text for part in line).rstrip() + "\n" for line in lines)
+        )
+
+
+def print_points(record: "Record", swept: Sequence[str]) -> None:
+    """Print one point with its balances, or a row for each point of a sweep."""
+    points = record.points
+
+    def text(quantity: Any) -> str:
+        numeric = isinstance(quantity.value, float)
+        return show(quantity.value, quantity.unit, 6) if numeric else str(quantity.value)
+
+    if len(points) > 1:
+        names = list({name: None for point in points for name in point.quantities})
+        rows = [
+            [str(number), *(text(point.parameters[name]) for name in swept), point.status]
+            + [text(point.quantities[name]) if name in point.quantities else "" for name in names]
+            for number, point in enumerate(points, start=1)
+        ]
+        print_table(["point", *swept, "status", *names], rows)
+    elif points[0].status == "ok":
+        if points[0].quantities:
+            print_table(
+                ["quantity", "value"], [(n, text(q)) for n, q in points[0].quantities.items()]
+            )
+        for name, balance in points[0].balances.items():
+            rows = [
+                [label, show(value, balance["unit"], 6)]
+                for label, value in balance["terms"].items()
+            ]
+            rows.append(["imbalance, relative", f"{balance['imbalance']:.1e}"])
+            print_table([f"{name} balance", "into the model"], rows)
+
+
+def print_comparison(rows: Sequence[dict[str, Any]]) -> None:
+    """Print results beside their published values, with numbered notes."""
+    notes: dict[str, int] = {}
+    lines = []
+    for row in rows:
+        published, result, verdict = row["published"], row["result"], row["verdict"]
+        detail = f"cause: {row['cause']}" if row["cause"] else ""
+        if verdict.endswith("assumed inputs"):
+            detail = f"assumed: {row['assumed']}"
+        marks = [notes.setdefault(note, len(notes) + 1) for note in (row["source"], detail) if note]
+        lines.append(
+            [
+                row["case"],
+                row["quantity"],
+                f"{show(published, row['unit'])} [{marks[0]}]",
+                "" if result is None else show(result, row["unit"], 4),
+                f"{100 * (result / published - 1):+.1f} %"
+                if result is not None and published
+                else "",
+                row["tolerance"],
+                verdict + "".join(f" [{mark}]" for mark in marks[1:]),
+            ]
+        )
+    if lines:
+        headings = [
+            rows[0]["study"],
+            "quantity",
+            "published",
+            "ours",
+            "off by",
+            "allowed",
+            "verdict",
+        ]
+        print_table(headings, lines)
+        console.print("".join(f"[{number}] {note}\n" for note, number in notes.items()))

@@ -1,0 +1,294 @@
+"""Declared inputs: type, dimension, range and help, stated once for every door.
+
+In Python a plain number is SI. In a case file or on the command line (`read`), a dimensional
+value must carry its unit.
+"""
+
+import contextlib
+import math
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from numbers import Real
+from typing import TYPE_CHECKING, Annotated, Any, ClassVar, Literal, Self
+
+import pydantic
+from pydantic import (
+    BaseModel,
+    BeforeValidator,
+    ConfigDict,
+    PlainValidator,
+    ValidationError,
+    ValidationInfo,
+)
+from pydantic.fields import FieldInfo
+from pydantic_core import PydanticUndefined, core_schema
+
+from multiphys.errors import InputError, unknown_name
+from multiphys.expressions import VARIABLES, Expression, parse, parse_unit, si_name
+from multiphys.units import show
+from multiphys.values import Formula, Table, Value
+
+type Parameters = Mapping[str, Expression]
+type Resolution = Literal["coarse", "normal", "fine"]
+
+
+@dataclass(frozen=True)
+class In:
+    """Marks an input as a quantity in the SI unit `unit`.
+
+    `of` lists the variables that it may depend on. `difference` marks a temperature difference,
+    which degC does not shift.
+    """
+
+    unit: str
+    above: float | None = None
+    at_least: float | None = None
+    at_most: float | None = None
+    of: str = ""
+    difference: bool = False
+
+    def __get_pydantic_core_schema__(self, *_: Any) -> core_schema.CoreSchema:
+        return core_schema.with_info_plain_validator_function(
+            lambda value, info: self.convert(value, info.context)
+        )
+
+    def convert(self, value: Any, parameters: Parameters | None = None) -> Any:
+        """Return `value` in SI. `parameters` is None for values given in Python."""
+        if isinstance(value, str):
+            return self._from_text(value, parameters or {})
+        if isinstance(value, Real) and not isinstance(value, bool):
+            if parameters is not None and self.unit != "1":
+                raise self._needs_unit(f"{value}")
+            return self._in_range(float(value))
+        if self.of and isinstance(value, Mapping):
+            return self._from_table(value, parameters)
+        if self.of and callable(value):
+            return value
+        raise InputError(f'expected a value such as "1{self._suffix}", not {value!r}')
+
+    @property
+    def _suffix(self) -> str:
+        return "" if self.unit == "1" else f" {self.unit}"
+
+    def _needs_unit(self, text: str) -> InputError:
+        return InputError(f'{text} has no unit; write it as in "{text}{self._suffix}"')
+
+    def _from_text(self, text: str, parameters: Parameters) -> float | Formula:
+        value = parse(text, parameters)
+        if value.unit.powers != parse_unit(self.unit).powers:
+            if value.unit.dimensionless:
+                raise self._needs_unit(text.strip())
+            wanted = "a pure number" if self.unit == "1" else f"a value in {self.unit}"
+            hint = "; degrees are written degC or degF" if "K" in self.unit else ""
+            found = si_name(value.unit)
+            hint = hint if text.rstrip().endswith(("C", "F")) else ""
+            raise InputError(f"{text!r} is in {found}, but {wanted} is needed{hint}")
+        if extra := sorted(value.variables - set(self.of)):
+            allowed = f"may depend on {', '.join(self.of)} only" if self.of else "must be constant"
+            raise InputError(f"{text!r} depends on {', '.join(extra)}, but this value {allowed}")
+        shift = value.unit.offset if self.difference else 0.0
+        if isinstance(value.tree, float):
+            return self._in_range(value.tree - shift)
+        return Formula(("-", value.tree, shift) if shift else value.tree, text)
+
+    def _from_table(self, value: Mapping[str, Any], parameters: Parameters | None) -> Table:
+        rows = value.get("table")
+        is_rows = isinstance(rows, list | tuple) and all(
+            isinstance(row, list | tuple) and len(row) == 2 for row in rows
+        )
+        if set(value) != {"table"} or not rows or not is_rows:
+            example = f'{{ table = [["300 K", "1{self._suffix}"], ["400 K", "2{self._suffix}"]] }}'
+            raise InputError(f"a table is written as {example}")
+        first = rows[0][0]
+        timed = isinstance(first, str) and parse(first, parameters).unit == parse_unit("s")
+        variable = "t" if "t" in self.of and (timed or "T" not in self.of) else "T"
+        columns = In(VARIABLES[variable]), In(**vars(self) | {"of": ""})
+        points, values = (
+            tuple(column.convert(row[i], parameters) for row in rows)
+            for i, column in enumerate(columns)
+        )
+        return Table(points, values, variable)
+
+    def _in_range(self, value: float) -> float:
+        if not math.isfinite(value):
+            raise InputError(f"must be a finite number, not {value}")
+        for limit, words, broken in (
+            (self.above, "above", value.__le__),
+            (self.at_least, "at least", value.__lt__),
+            (self.at_most, "at most", value.__gt__),
+        ):
+            if limit is not None and broken(limit):
+                wanted, found = show(limit, self.unit), show(value, self.unit)
+                raise InputError(f"must be {words} {wanted}, not {found}")
+        return value
+
+
+def _whole_number(value: Any, info: ValidationInfo) -> Any:
+    return In("1").convert(value, info.context) if isinstance(value, str | bool) else value
+
+
+def _names(value: Any) -> tuple[str, ...]:
+    names = tuple(value) if isinstance(value, list | tuple) else (value,)
+    if not names or not all(isinstance(name, str) for name in names):
+        raise InputError(f"expected a name in quotes, or a list of names, not {value!r}")
+    return names
+
+
+Coordinate = Annotated[float, In("m")]
+Length = Annotated[float, In("m", above=0)]
+Duration = Annotated[float, In("s", above=0)]
+Kelvin = Annotated[float, In("K", above=0)]
+Positive = Annotated[float, In("1", above=0)]
+Count = Annotated[int, BeforeValidator(_whole_number), pydantic.Field(ge=1)]
+Point = Annotated[tuple[Coordinate, ...], pydantic.Field(min_length=2, max_length=3)]
+Names = Annotated[Sequence[str], PlainValidator(_names)]
+TemperatureValue = Annotated[Value, In("K", above=0, of="xyzrt")]
+
+# The variables of a load or a coefficient that may also follow the local temperature.
+ANYTHING = "xyzrtT"
+
+
+def about(help: str, default: Any = PydanticUndefined, **provenance: str) -> Any:
+    """Declare an input's help, its default, and where that came from: `stated="Table 3.2"`."""
+    extra: dict[str, Any] = {"origin": "; ".join(f"{k}: {v}" for k, v in provenance.items())}
+    return pydantic.Field(default, description=help, json_schema_extra=extra)
+
+
+def unit_of(field: FieldInfo) -> str:
+    """Return the SI unit of a declared input; "1" if it has none."""
+    pending = [*field.metadata, field.annotation]
+    while pending:
+        item = pending.pop()
+        if isinstance(item, In):
+            return item.unit
+        pending += [*getattr(item, "__metadata__", ()), *getattr(item, "__args__", ())]
+    return "1"
+
+
+def origin_of(field: FieldInfo) -> str:
+    """Return where the default of a declared input came from."""
+    extra = field.json_schema_extra
+    return str(extra.get("origin", "")) if isinstance(extra, dict) else ""
+
+
+def _explain(error: ValidationError, where: str) -> InputError:
+    problem = error.errors()[0]
+    for part in problem["loc"]:
+        where += f"[{part + 1}]" if isinstance(part, int) else f".{part}"
+    if problem["type"] == "missing":
+        message = "is required"
+    elif "error" in problem.get("ctx", {}):
+        message = str(problem["ctx"]["error"])
+    else:
+        message = problem["msg"].replace("Input should", "must").replace("Tuple should", "must")
+        message = message.replace("valid tuple", "list").replace(" after validation", "")
+        message += "" if ", not " in message else f", not {problem['input']!r}"
+    return InputError(f"{where.lstrip('.')}: {message}" if where else message)
+
+
+if TYPE_CHECKING:
+    from pydantic._internal._model_construction import ModelMetaclass
+else:
+    ModelMetaclass = type(BaseModel)
+
+
+class _Explained(ModelMetaclass):
+    """Turns pydantic's report into one InputError when inputs are built in Python."""
+
+    def __call__(cls, *args: Any, **inputs: Any) -> Any:
+        try:
+            return super().__call__(*args, **inputs)
+        except ValidationError as error:
+            raise _explain(error, cls.__name__) from None
+
+
+class Inputs(BaseModel, metaclass=_Explained):
+    """An immutable, validated set of declared inputs."""
+
+    model_config = ConfigDict(frozen=True, extra="forbid", defer_build=True)
+
+    @classmethod
+    def read(cls, data: Any, parameters: Parameters | None = None, where: str = "") -> Self:
+        """Build from a user's text, in which dimensional values need their units."""
+        try:
+            return cls.model_validate(data, context=parameters or {})
+        except ValidationError as error:
+            raise _explain(error, where) from None
+
+    def replace(self, **changes: Any) -> Self:
+        """Return a copy with some inputs changed."""
+        given = {name: getattr(self, name) for name in self.model_fields_set}
+        return type(self)(**given | changes)
+
+    def into[T: Inputs](self, other: type[T], **more: Any) -> T:
+        """Build `other` from the inputs that it shares with these, and from `more`."""
+        return other(**{name: value for name, value in self if name in other.model_fields} | more)
+
+    def require_one(self, *names: str) -> None:
+        """Refuse inputs that give none, or more than one, of `names`."""
+        if sum(getattr(self, name) is not None for name in names) != 1:
+            raise InputError(f"give exactly one of {' and '.join(names)}")
+
+    @pydantic.model_validator(mode="wrap")
+    @classmethod
+    def _validate(cls, data: Any, build: Any, info: ValidationInfo) -> Any:
+        return cls._build(data, build, info)
+
+    @classmethod
+    def _build(cls, data: Any, build: Any, info: ValidationInfo) -> Any:
+        """Validate `data` with `build`; a subclass may first expand its short forms."""
+        if isinstance(data, Mapping):
+            for key in data:
+                if key not in cls.model_fields:
+                    raise unknown_name("key", key, cls.model_fields)
+        elif not isinstance(data, cls):
+            raise InputError(f"expected a table of {', '.join(cls.model_fields)}, not {data!r}")
+        return build(data)
+
+
+class Choice(Inputs):
+    """A family of inputs; in a case file the key `type` picks the member."""
+
+    type: ClassVar[str] = ""
+
+    @classmethod
+    def members(cls) -> dict[str, Any]:
+        """Return the members of this family by their `type`."""
+        found: dict[str, Any] = {}
+        for member in cls.__subclasses__():
+            found |= member.members() | ({member.type: member} if member.type else {})
+        return found
+
+    @classmethod
+    def _build(cls, data: Any, build: Any, info: ValidationInfo) -> Any:
+        if cls.type or isinstance(data, cls):
+            return super()._build(data, build, info)
+        members = cls.members()
+        if not isinstance(data, Mapping) or "type" not in data:
+            raise InputError(f"needs a table whose `type` is one of {', '.join(members)}")
+        if not isinstance(data["type"], str) or data["type"] not in members:
+            raise unknown_name("type", data["type"], members)
+        rest = {key: value for key, value in data.items() if key != "type"}
+        return members[data["type"]].model_validate(rest, context=info.context)
+
+
+@contextlib.contextmanager
+def naming(key: str) -> Iterator[None]:
+    """Put `key` before the message of any InputError raised inside the block."""
+    try:
+        yield
+    except InputError as error:
+        raise InputError(f"{key}: {error}") from None
+
+
+def assignments(texts: Iterable[str], flag: str) -> dict[str, str]:
+    """Split the `NAME=VALUE` arguments of a command-line flag."""
+    found: dict[str, str] = {}
+    for text in texts:
+        name, _, value = (part.strip() for part in text.partition("="))
+        if not name or not value:
+            raise InputError(f"{flag} takes NAME=VALUE, not {text!r}")
+        if name in found:
+            raise InputError(f"{flag} gives {name!r} twice")
+        found[name] = value
+    return found

@@ -1,0 +1,1 @@
+"""Material properties, each with its source and the temperatures at which it holds."""

@@ -1,0 +1,124 @@
+"""A material: named properties that are constant, tabulated or an expression of temperature."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Annotated, Any
+
+import numpy as np
+from pydantic import ValidationInfo
+
+from multiphys.errors import InputError, SolveError, unknown_name
+from multiphys.inputs import In, Inputs, Kelvin, Parameters, about
+from multiphys.materials.library import LIBRARY
+from multiphys.progress import log
+from multiphys.values import Scope, Table, Value, evaluate
+
+
+@dataclass(frozen=True)
+class _Directed(In):
+    """A property that may be one value, one per axis, or a symmetric matrix."""
+
+    def convert(self, value: Any, parameters: Parameters | None = None) -> Any:
+        if not isinstance(value, list | tuple):
+            return super().convert(value, parameters)
+        size = len(value)
+        nested = [isinstance(row, list | tuple) for row in value]
+        square = all(nested) and all(len(row) == size for row in value)
+        if size not in (2, 3) or (any(nested) and not square):
+            raise InputError("give one value, one per axis, or a 2 x 2 or 3 x 3 matrix")
+        diagonal, coupling = In(**vars(self)), In(self.unit, of=self.of)
+
+        def entry(i: int, j: int) -> Value:
+            if not square:
+                return diagonal.convert(value[i], parameters) if i == j else 0.0
+            return (diagonal if i == j else coupling).convert(value[i][j], parameters)
+
+        rows = tuple(tuple(entry(i, j) for j in range(size)) for i in range(size))
+        if rows != tuple(zip(*rows, strict=True)):
+            raise InputError("the matrix must be symmetric")
+        constant = all(isinstance(entry, float) for row in rows for entry in row)
+        if constant and np.linalg.eigvalsh(np.array(rows)).min() <= 0:
+            raise InputError("the matrix must be positive definite")
+        return rows
+
+
+class Material(Inputs):
+    """Properties of a substance. `Material(library="copper", density=...)` amends an entry."""
+
+    library: str | None = about("library entry that supplies what is not given", None)
+    source: str = about("where the values come from", "")
+    valid_temperature: tuple[Kelvin, Kelvin] | None = about(
+        "range in which the values hold; a solution outside it draws a warning", None
+    )
+    density: Annotated[Value, In("kg/m^3", above=0, of="T")] | None = about("density", None)
+    specific_heat: Annotated[Value, In("J/(kg*K)", above=0, of="T")] | None = about(
+        "specific heat at constant pressure", None
+    )
+    thermal_conductivity: Annotated[Any, _Directed("W/(m*K)", above=0, of="T")] | None = about(
+        "thermal conductivity: one value, one per axis, or a matrix", None
+    )
+    electrical_conductivity: Annotated[Any, _Directed("S/m", above=0, of="T")] | None = about(
+        "electrical conductivity: one value, one per axis, or a matrix; none for an insulator", None
+    )
+    seebeck: Annotated[Value, In("V/K", of="T")] | None = about(
+        "Seebeck coefficient; none for a plain conductor", None
+    )
+
+    @classmethod
+    def _build(cls, data: Any, build: Any, info: ValidationInfo) -> Any:
+        if isinstance(data, str):
+            return cls(library=data)
+        material = super()._build(data, build, info)
+        if isinstance(data, Mapping) and material.library is not None:
+            if material.library not in LIBRARY:
+                raise unknown_name("library material", material.library, LIBRARY)
+            for name, value in LIBRARY[material.library].items():
+                # Only while it is being built: the material is not shared yet.
+                if name not in data:
+                    material.__dict__[name] = value
+        return material
+
+    @classmethod
+    def properties(cls) -> list[str]:
+        """Return the names of all properties."""
+        return [n for n in cls.model_fields if n not in ("library", "source", "valid_temperature")]
+
+    def at(self, name: str, temperature: float | np.ndarray) -> Any:
+        """Return a property at a temperature in K; a tensor has its two indices last."""
+        value = getattr(self, name)
+        if value is None:
+            raise InputError(f"{self.library or 'the material'} has no {name}")
+        scope, zero = Scope({"T": np.asarray(temperature, dtype=float)}), 0.0 * temperature
+        with np.errstate(all="ignore"):
+            if not isinstance(value, tuple):
+                return evaluate(value, scope) + zero
+            rows = [[evaluate(entry, scope) + zero for entry in row] for row in value]
+        return np.moveaxis(np.array(rows), (0, 1), (-2, -1))
+
+    def check(self, region: str, used: set[str], low: float, high: float) -> None:
+        """Warn where `low` to `high` K leaves the data; refuse a property that is not physical."""
+        ranges = [self.valid_temperature] if self.valid_temperature else []
+        held = ""
+        temperatures = np.linspace(low, high, 50)
+        for name in sorted(used):
+            value = getattr(self, name)
+            for entry in sum(value, ()) if isinstance(value, tuple) else (value,):
+                if isinstance(entry, Table):
+                    ranges.append((entry.points[0], entry.points[-1]))
+                    held = "; tables hold their end values"
+            values = self.at(name, temperatures)
+            if values.ndim > 1:
+                values = np.linalg.eigvalsh(np.nan_to_num(values))[:, 0]
+            bad = ~np.isfinite(values) | ((values <= 0) & (name != "seebeck"))
+            if bad.any():
+                raise SolveError(
+                    f"the {name} of {region!r} is {values[bad][0]:.4g} at "
+                    f"{temperatures[bad][0]:.5g} K, which the solution reaches"
+                )
+        first = max((start for start, _ in ranges), default=0.0)
+        last = min((end for _, end in ranges), default=np.inf)
+        # Quadratic elements overshoot a little beside a fixed temperature.
+        margin = 0.01 * (high - low) + 1e-6
+        if low < first - margin or high > last + margin:
+            message = "%r goes outside %.5g to %.5g K, the range of its material data%s"
+            log.warning(message, region, first, last, held)

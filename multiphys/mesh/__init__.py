@@ -1,0 +1,1 @@
+"""Meshes with named regions and boundaries, from Gmsh scripts or from users' files."""

@@ -1,0 +1,1 @@
+"""From fields and terms to residuals, matrices and outputs."""

@@ -1,0 +1,177 @@
+"""The residual and Jacobian of a group of fields that must be solved together."""
+
+import zlib
+from collections.abc import Sequence
+
+from mpi4py import MPI  # noqa: F401
+
+import dolfinx
+import dolfinx.fem.petsc
+import numpy as np
+import ufl
+from petsc4py import PETSc
+from scipy.sparse.csgraph import connected_components
+
+from multiphys import parallel
+from multiphys.model.constraints import Constraints
+from multiphys.model.field import Field
+from multiphys.model.kernels import Integral, Kernel, form_of
+from multiphys.solvers.problem import Block
+
+# Differences below this share of a field's magnitude are resolved only to the tolerance times it.
+_LEVEL_SHARE = 1e-3
+
+
+def solution_order(
+    fields: Sequence[Field], integrals: dict[str, list[Integral]]
+) -> list[list[Field]]:
+    """Group the fields that depend on each other, and order the groups by what they need."""
+    uses = [
+        set().union(*(ufl.algorithms.extract_coefficients(i) for _, i, _ in integrals[f.name]))
+        for f in fields
+    ]
+    needs = np.array([[other.function in used for other in fields] for used in uses])
+    _, group = connected_components(needs, connection="strong")
+    reach = np.linalg.matrix_power(needs | np.eye(len(fields), dtype=bool), len(fields))
+    order = dict.fromkeys(group[np.argsort(reach.sum(axis=1), kind="stable")])
+    return [[f for f, g in zip(fields, group, strict=True) if g == label] for label in order]
+
+
+class Assembly:
+    """A `Problem` for the solvers. Its vectors hold the owned entries, field after field."""
+
+    def __init__(
+        self, constraints: Sequence[Constraints], integrals: dict[str, list[Integral]]
+    ) -> None:
+        self.constraints = constraints
+        self.fields = fields = [c.field for c in constraints]
+        mesh = fields[0].mesh
+        self.comm, self.dim = mesh.comm, mesh.dim
+        self.name = " and ".join(field.name for field in fields)
+        self._residuals: list[Kernel] = []
+        self._jacobians: dict[tuple[int, int], Kernel] = {}
+        for i, row in enumerate(fields):
+            form, places = form_of(mesh, integrals[row.name])
+            self._residuals.append(Kernel(mesh, form, places))
+            for j, column in enumerate(fields):
+                slope = ufl.derivative(form, column.function, ufl.TrialFunction(column.space))
+                if not (slope := ufl.algorithms.expand_derivatives(slope)).empty():
+                    self._jacobians[i, j] = Kernel(mesh, slope, places)
+        forms = [kernel.ufl for kernel in self._jacobians.values()]
+        self._functions = list({f: None for form in forms for f in form.coefficients()})
+        self._constants = list({c: None for form in forms for c in form.constants()})
+        self.linear = not any(field.function in set(self._functions) for field in fields)
+        self._assembled_at: list[float] | None = None
+
+        ends = np.cumsum([0, *(field.owned.size for field in fields)])
+        self.blocks = [
+            Block(
+                name=c.field.name,
+                entries=slice(start, end),
+                components=c.field.components,
+                positive=c.field.unknown.positive,
+                from_linear=(lambda c=c: c.field.from_linear(c.fixed))  # type: ignore[misc]
+                if c.field.unknown.degree > 1
+                else None,
+            )
+            for c, start, end in zip(constraints, ends, ends[1:], strict=False)
+        ]
+        self.fixed = self._joined([c.fixed for c in constraints])
+        self._work = [dolfinx.la.vector(f.space.dofmap.index_map, f.components) for f in fields]
+        self.matrix, self._index_sets = self._create_matrix()
+
+    def _joined(self, arrays: Sequence[np.ndarray]) -> np.ndarray:
+        parts = zip(arrays, self.fields, strict=True)
+        return np.concatenate([array.ravel()[: field.owned.size] for array, field in parts])
+
+    def get(self) -> np.ndarray:
+        return self._joined([field.values for field in self.fields])
+
+    def set(self, values: np.ndarray) -> None:
+        for field, block in zip(self.fields, self.blocks, strict=True):
+            field.owned[:] = values[block.entries]
+            field.function.x.scatter_forward()
+
+    def scales(self, values: np.ndarray) -> np.ndarray:
+        sizes = []
+        for field, block in zip(self.fields, self.blocks, strict=True):
+            nodes = values[block.entries].reshape(-1, field.components)
+            low, high = parallel.extremes(self.comm, nodes[field.active[: field.num_owned]])
+            size = high - low + _LEVEL_SHARE * max(-low, high) + field.unknown.floor
+            sizes.append(np.full(nodes.size, size))
+        return np.concatenate(sizes)
+
+    def residual(self) -> np.ndarray:
+        """Return the residual, linearised towards prescribed values that are not yet met."""
+        values = self.get()
+        miss = np.where(self.fixed, values - self._joined([c.target for c in self.constraints]), 0)
+        lifted = parallel.anywhere(self.comm, np.abs(miss) > 1e-13 * np.abs(values))
+        for i, (kernel, work) in enumerate(zip(self._residuals, self._work, strict=True)):
+            work.array[:] = 0.0
+            dolfinx.fem.assemble_vector(work.array, kernel.form)
+            for (row, j), slope in self._jacobians.items():
+                if lifted and row == i:
+                    fixed, now = self.constraints[j].condition, self.fields[j].function.x.array
+                    dolfinx.fem.apply_lifting(work.array, [slope.form], [[fixed]], [now], -1.0)
+            work.scatter_reverse(dolfinx.la.InsertMode.add)
+        return np.where(self.fixed, miss, self._joined([work.array for work in self._work]))
+
+    def _fingerprint(self) -> list[float]:
+        sums = [zlib.crc32(function.x.array) for function in self._functions]
+        return [*sums, *(float(constant.value) for constant in self._constants)]
+
+    def matrix_is_current(self) -> bool:
+        return not parallel.anywhere(self.comm, self._assembled_at != self._fingerprint())
+
+    def assemble_matrix(self) -> None:
+        matrix, sets = self.matrix, self._index_sets
+        conditions = [c.condition._cpp_object for c in self.constraints]
+        matrix.zeroEntries()
+        for (i, j), kernel in self._jacobians.items():
+            whole = len(self.fields) == 1
+            block = matrix if whole else matrix.getLocalSubMatrix(sets[i], sets[j])
+            packed = (
+                dolfinx.fem.pack_constants(kernel.form),
+                dolfinx.fem.pack_coefficients(kernel.form),
+            )
+            dolfinx.cpp.fem.petsc.assemble_matrix(
+                block, kernel.form._cpp_object, *packed, conditions, not whole
+            )
+            if not whole:
+                matrix.restoreLocalSubMatrix(sets[i], sets[j], block)
+        # Written entry by entry, since assembly drops a diagonal slot that was never set.
+        rows = np.arange(*matrix.getOwnershipRange(), dtype=PETSc.IntType)
+        starts = np.arange(len(rows) + 1, dtype=PETSc.IntType)
+        matrix.setValuesCSR(starts, rows, self.fixed.astype(float), addv=True)
+        matrix.assemble()
+        self._assembled_at = self._fingerprint()
+
+    def _create_matrix(self) -> tuple[PETSc.Mat, list[PETSc.IS]]:
+        """Return the matrix, and the local indices of each field in it."""
+        count = len(self.fields)
+        forms: list[list[dolfinx.fem.Form | None]] = [[None] * count for _ in range(count)]
+        for (i, j), kernel in self._jacobians.items():
+            forms[i][j] = kernel.form
+        for i in range(count):
+            forms[i][i] = self._with_diagonal(i)
+        if count == 1:
+            return dolfinx.fem.petsc.create_matrix(forms[0][0]), []
+        maps = [(field.space.dofmap.index_map, field.components) for field in self.fields]
+        return dolfinx.fem.petsc.create_matrix(forms), dolfinx.cpp.la.petsc.create_index_sets(maps)
+
+    def _with_diagonal(self, i: int) -> dolfinx.fem.Form:
+        """Return a form whose pattern is that of block (i, i), with room for the whole diagonal."""
+        field = self.fields[i]
+        kernel, cells = self._jacobians.get((i, i)), field.mesh.cells(field.unknown.blocks)
+        if kernel is None:
+            mass = ufl.inner(ufl.TrialFunction(field.space), ufl.TestFunction(field.space))
+            kernel = Kernel(field.mesh, *form_of(field.mesh, [(cells, mass, 1)]))
+        entities = [place.entities for place in kernel.places]
+        (number,) = np.ravel(kernel.ufl.integrals_by_type("cell")[0].subdomain_id())
+        entities[number] = np.append(cells.entities, np.flatnonzero(~field.inside)[:1]).astype(
+            np.int32
+        )
+        return kernel.over(entities)
+
+    def close(self) -> None:
+        self.matrix.destroy()

@@ -1,0 +1,112 @@
+"""The discrete form of an unknown: its space, its values and their history."""
+
+import functools
+from dataclasses import replace
+
+from mpi4py import MPI  # noqa: F401
+
+import dolfinx
+import numpy as np
+from scipy.sparse import csr_array
+
+from multiphys.mesh.mesh import Mesh
+from multiphys.mesh.places import Place
+from multiphys.model import numbering
+from multiphys.physics.equation import Unknown
+from multiphys.values import Scope, Value, evaluate
+
+HISTORY_LEVELS = 2
+
+
+class Field:
+    """The values of one unknown. Arrays hold a row per local node, owned nodes first."""
+
+    def __init__(self, mesh: Mesh, unknown: Unknown) -> None:
+        self.mesh, self.unknown, self.name = mesh, unknown, unknown.name
+        self.space = numbering.space_of(mesh, unknown)
+        self.function = dolfinx.fem.Function(self.space, name=unknown.name)
+        self.history = [dolfinx.fem.Function(self.space) for _ in range(HISTORY_LEVELS)]
+        self.components = self.space.dofmap.index_map_bs
+        self.num_owned = self.space.dofmap.index_map.size_local
+        self.cell_nodes = self.space.dofmap.list
+        self.element = self.space.element.basix_element
+        self.inside = mesh.membership(unknown.blocks)[mesh.block]
+        # False for the spare node that cells outside the field point to.
+        self.active = np.ones(len(self.values), bool)
+        self.active[self.cell_nodes[~self.inside, 0]] = False
+        self._nodes_on: dict[Place, np.ndarray] = {}
+
+    @property
+    def values(self) -> np.ndarray:
+        return self.function.x.array.reshape(-1, self.components)
+
+    @property
+    def owned(self) -> np.ndarray:
+        """The owned entries, flat; writing to them changes the field."""
+        return self.function.x.array[: self.num_owned * self.components]
+
+    @functools.cached_property
+    def points(self) -> np.ndarray:
+        """The position of each node."""
+        points = np.zeros((len(self.values), self.mesh.dim))
+        cells = np.flatnonzero(self.inside)
+        points[self.cell_nodes[cells]] = self.mesh.positions(cells, self.element.points)
+        return points
+
+    def nodes_on(self, place: Place) -> np.ndarray:
+        """Return the local nodes on `place`, also where another rank owns the cell."""
+        if place not in self._nodes_on:
+            nodes = self.cell_nodes[place.entities[:, 0]]
+            if place.kind != "cell":
+                on_facet = numbering.facet_nodes(self.mesh, self.space)[place.entities[:, 1]]
+                nodes = np.take_along_axis(nodes, on_facet, axis=1)
+            self._nodes_on[place] = np.flatnonzero(numbering.count_everywhere(self.space, nodes))
+        return self._nodes_on[place]
+
+    def at_nodes(self, value: Value, nodes: np.ndarray, time: float) -> np.ndarray:
+        """Return `value` at `nodes`, one row each."""
+        variables = {"t": time}
+        if callable(value):
+            variables |= {name: self.points[nodes, axis] for name, axis in self.mesh.axes.items()}
+        with np.errstate(all="ignore"):
+            return np.broadcast_to(evaluate(value, Scope(variables)), nodes.shape)[:, None]
+
+    def in_cells(self, cells: np.ndarray, reference: np.ndarray) -> np.ndarray:
+        """Return the values at reference points of `cells`, as (cell, point, component)."""
+        return self.element.tabulate(0, reference)[0, :, :, 0] @ self.values[self.cell_nodes[cells]]
+
+    def take_from(self, other: "Field") -> None:
+        """Start from the values of the same field in another space."""
+        cells = np.flatnonzero(self.inside & other.inside)
+        self.values[self.cell_nodes[cells]] = other.in_cells(cells, self.element.points)
+        self.function.x.scatter_forward()
+
+    def from_linear(self, fixed: np.ndarray) -> tuple[csr_array, int]:
+        """Return the interpolation from degree 1, and the number of its columns owned here.
+
+        Rows are the owned entries, and columns are global. Entries flagged in `fixed` are kept
+        apart from the rest, so that a coarse correction leaves them alone.
+        """
+        coarse = Field(self.mesh, replace(self.unknown, degree=1))
+        weights = coarse.element.tabulate(0, self.element.points)[0, :, :, 0]
+        weights[np.abs(weights) < 1e-12] = 0.0
+        corners = coarse.cell_nodes.shape[1]
+        coarse_fixed = np.zeros(coarse.values.shape, bool)
+        coarse_fixed[coarse.cell_nodes] = fixed[self.cell_nodes[:, :corners]]
+
+        nodes, first = np.unique(self.cell_nodes, return_index=True)
+        cell, local = np.divmod(first[nodes < self.num_owned], self.cell_nodes.shape[1])
+        row, corner = np.nonzero(weights[local])
+        column = coarse.cell_nodes[cell[row], corner]
+        kept = fixed[row] == coarse_fixed[column]
+        index_map, size, parts = (
+            coarse.space.dofmap.index_map,
+            self.components,
+            np.arange(self.components),
+        )
+        rows = row[:, None] * size + parts
+        columns = index_map.local_to_global(column)[:, None] * size + parts
+        entries = np.broadcast_to(weights[local[row], corner][:, None], kept.shape)
+        shape = (self.num_owned * size, index_map.size_global * size)
+        matrix = csr_array((entries[kept], (rows[kept], columns[kept])), shape)
+        return matrix, coarse.num_owned * size

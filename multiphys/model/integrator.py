@@ -1,0 +1,72 @@
+"""The domain's side of every integral: coordinates, quadrature, and the numbers in the forms."""
+
+import math
+from collections.abc import Iterable
+
+from mpi4py import MPI  # noqa: F401
+
+import dolfinx
+import ufl
+
+from multiphys import parallel
+from multiphys.mesh.mesh import Mesh
+from multiphys.mesh.places import Place
+from multiphys.model.kernels import Integral, Kernel, form_of
+from multiphys.physics.equation import Expr
+
+# UFL orders the factors of a product by comparing the counts of Constants as text. Counts of
+# equal width keep that order, and so the compiled form, the same in every model.
+_FIRST_COUNT = 10**8
+
+
+class Integrator:
+    """Turns integrands into compiled integrals over a plane, axisymmetric or 3D domain."""
+
+    def __init__(self, mesh: Mesh) -> None:
+        self.mesh = mesh
+        self._constants = 0
+        self._sizes: dict[Place, float] = {}
+        self.x = ufl.SpatialCoordinate(mesh.dolfinx)
+        self.normal = ufl.FacetNormal(mesh.dolfinx)
+        self.weight: Expr = 1.0 if mesh.dim == 3 else self.constant(mesh.depth)
+        if mesh.axisymmetric:
+            self.weight = 2 * math.pi * self.x[0]
+
+    def constant(self, value: float) -> dolfinx.fem.Constant:
+        """Return a new Constant."""
+        constant = dolfinx.fem.Constant(self.mesh.dolfinx, float(value))
+        ufl.Constant.__init__(constant, self.mesh.dolfinx, (), _FIRST_COUNT + self._constants)
+        self._constants += 1
+        return constant
+
+    def integral(self, place: Place, integrand: Expr, degree: int) -> Integral:
+        """Weight `integrand`, and choose its quadrature beside elements of `degree`.
+
+        The rule is exact for a product of two shape functions, and no better: UFL's estimate for
+        nonlinear terms and curved cells costs many times more and gains no order.
+        """
+        mesh = self.mesh
+        weight = self.weight
+        if mesh.axisymmetric and place.kind == "interior_facet":
+            weight = weight("+")
+        integrand = integrand * weight
+        enough = 2 * max(degree, mesh.order) + mesh.axisymmetric
+        if mesh.is_simplex and mesh.order == 1 and place.kind == "cell":
+            expanded = ufl.algorithms.expand_derivatives(ufl.as_ufl(integrand))
+            enough = min(enough, ufl.algorithms.estimate_total_polynomial_degree(expanded))
+        return place, integrand, enough
+
+    def kernel(self, integrands: Iterable[tuple[Place, Expr]], degree: int) -> Kernel:
+        """Compile the sum of `integrands`."""
+        integrals = [self.integral(place, integrand, degree) for place, integrand in integrands]
+        return Kernel(self.mesh, *form_of(self.mesh, integrals))
+
+    def total(self, form: dolfinx.fem.Form) -> float:
+        """Return the value of a form without test function."""
+        return parallel.total(self.mesh.comm, dolfinx.fem.assemble_scalar(form))
+
+    def size(self, place: Place) -> float:
+        """Return the volume or area of `place`."""
+        if place not in self._sizes:
+            self._sizes[place] = self.total(self.kernel([(place, 1.0)], 2).form)
+        return self._sizes[place]

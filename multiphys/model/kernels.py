@@ -1,0 +1,126 @@
+"""Compiled integrals, cached on disk and free of the numbers that a sweep changes."""
+
+import contextlib
+import fcntl
+import os
+from collections import defaultdict
+from collections.abc import Hashable, Iterable, Iterator, Sequence
+from pathlib import Path
+from typing import Any
+
+from mpi4py import MPI
+
+import dolfinx
+import numpy as np
+import ufl
+from ufl.algorithms.analysis import extract_coefficients, extract_constants
+from ufl.algorithms.signature import compute_expression_signature
+
+from multiphys import parallel
+from multiphys.errors import MultiphysError
+from multiphys.mesh.mesh import Mesh
+from multiphys.mesh.places import Place
+from multiphys.physics.equation import Expr
+
+# A place, an integrand, and the degree of its quadrature.
+type Integral = tuple[Place, Expr, int]
+
+
+def cache_folder() -> Path:
+    """Return the folder of compiled forms, which all ranks of a job should share."""
+    if chosen := os.environ.get("MULTIPHYS_CACHE"):
+        return Path(chosen).expanduser()
+    return Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache") / "multiphys"
+
+
+@contextlib.contextmanager
+def _cache_entry(comm: MPI.Intracomm, signature: str) -> Iterator[dict[str, Any]]:
+    """Hold one form's folder against other jobs, and clear what a killed compile left in it."""
+    folder = cache_folder() / signature[:24]
+
+    def claim() -> None:
+        folder.mkdir(parents=True, exist_ok=True)
+        lock = held.enter_context((folder / "lock").open("a"))
+        try:
+            fcntl.flock(lock, fcntl.LOCK_EX)
+        except OSError:
+            # A file system without locks: FFCx's own marker files still keep jobs apart.
+            return
+        for source in folder.glob("*.c"):
+            if not source.with_suffix(".c.cached").exists():
+                source.unlink()
+
+    with contextlib.ExitStack() as held:
+        try:
+            parallel.on_root(comm, claim)
+        except OSError as error:
+            raise MultiphysError(
+                f"cannot write compiled forms to {folder.parent}: {error.strerror}; "
+                "set MULTIPHYS_CACHE to another folder"
+            ) from None
+        yield {"cache_dir": folder, "timeout": 900, "cffi_extra_compile_args": ["-O3", "-g0"]}
+
+
+class Kernel:
+    """A compiled form over `places`, which can also be run on parts of them."""
+
+    def __init__(self, mesh: Mesh, form: ufl.Form, places: Sequence[Place]) -> None:
+        self.mesh, self.ufl, self.places = mesh, form, places
+        if any(place.kind == "interior_facet" for place in places):
+            mesh.dolfinx.topology.create_entity_permutations()
+        with _cache_entry(mesh.comm, form.signature()) as options:
+            self._compiled = dolfinx.fem.compile_form(mesh.comm, form, jit_options=options)
+        self.form = self.over([place.entities for place in places])
+
+    def over(self, entities: Sequence[np.ndarray]) -> dolfinx.fem.Form:
+        """Return the form with each place's entities replaced."""
+        domains: dict[Any, list[tuple[int, np.ndarray]]] = {}
+        for number, (place, rows) in enumerate(zip(self.places, entities, strict=True)):
+            kind = dolfinx.fem.IntegralType[place.kind]
+            domains.setdefault(kind, []).append((number, np.ascontiguousarray(rows).ravel()))
+        return dolfinx.fem.create_form(
+            self._compiled,
+            [argument.ufl_function_space() for argument in self.ufl.arguments()],
+            self.mesh.dolfinx,
+            domains,
+            {function: function for function in self.ufl.coefficients()},
+            {constant: constant for constant in self.ufl.constants()},
+        )
+
+
+def form_of(
+    mesh: Mesh, integrals: Iterable[Integral], merge: bool = True
+) -> tuple[ufl.Form, list[Place]]:
+    """Return the sum of `integrals`, and the place of each of its subdomain numbers.
+
+    Numbers go by first use, so that a form's signature does not depend on the mesh's names.
+    """
+    places: list[Place] = []
+    parts = []
+    for place, integrand, degree in integrals:
+        if not merge or place not in places:
+            places.append(place)
+        number = places.index(place) if merge else len(places) - 1
+        measure = ufl.Measure(place.kind, mesh.dolfinx, number, {"quadrature_degree": degree})
+        parts += (integrand * measure).integrals()
+    return ufl.Form(parts), places
+
+
+def _signature(value: Expr) -> tuple[str, list[Expr]]:
+    """Return a hash of `value` that is blind to the numbering of its Functions, Constants and
+    indices, and those Functions and Constants."""
+    counted = extract_coefficients(value) + extract_constants(value)
+    numbers = defaultdict(int, {item: number for number, item in enumerate(counted)})
+    return compute_expression_signature(value, numbers), counted
+
+
+def identity(value: Expr) -> Hashable:
+    """Return what is equal for the same expression of the same Functions and Constants."""
+    signature, counted = _signature(value)
+    return signature, tuple(item.count() for item in counted)
+
+
+def expression(mesh: Mesh, value: Expr, reference: np.ndarray) -> dolfinx.fem.Expression:
+    """Compile `value` for evaluation at reference points of cells."""
+    with _cache_entry(mesh.comm, _signature(value)[0]) as options:
+        return dolfinx.fem.Expression(value, reference, mesh.comm, jit_options=options)

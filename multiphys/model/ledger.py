@@ -1,0 +1,182 @@
+"""Balances and boundary flows, from the residual itself.
+
+Summing the residual over all test functions gives the discrete conservation law. What is left
+of it at prescribed nodes is the reaction: the flow through them. Flows found so close the
+balance to solver tolerance, and converge faster than the gradient at the boundary does.
+"""
+
+import functools
+from collections import defaultdict
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+
+from mpi4py import MPI  # noqa: F401
+
+import dolfinx
+import numpy as np
+import ufl
+
+from multiphys import parallel
+from multiphys.errors import InputError
+from multiphys.mesh.places import Blocks, Faces, Place
+from multiphys.model.field import Field
+from multiphys.model.integrator import Integrator
+from multiphys.model.kernels import Integral, Kernel, form_of
+from multiphys.model.numbering import count_everywhere, facet_nodes
+from multiphys.physics.equation import Equation, Term
+
+
+@dataclass(frozen=True)
+class Balance:
+    """What enters the model, by cause; negative where it leaves or is stored."""
+
+    unit: str
+    terms: dict[str, float]
+    throughput: float
+
+    @property
+    def imbalance(self) -> float:
+        """The sum of the terms, as a share of the throughput."""
+        return abs(sum(self.terms.values())) / self.throughput if self.throughput else 0.0
+
+
+class Ledger:
+    """The accounts of one equation."""
+
+    def __init__(
+        self, integrator: Integrator, field: Field, equation: Equation, integrals: list[Integral]
+    ) -> None:
+        self.integrator, self.field, self.equation = integrator, field, equation
+        self.mesh, self.unknown = field.mesh, field.unknown
+        self._kernel = Kernel(self.mesh, *form_of(self.mesh, integrals, merge=False))
+        self._fixed = self._mask([condition.place for condition in equation.fixed])
+
+    def _mask(self, places: Sequence[Place]) -> np.ndarray:
+        mask = np.zeros(self.mesh.neighbour.shape, bool)
+        for place in places:
+            mask[tuple(place.entities.T)] = True
+        return mask
+
+    def _assemble(self, form: dolfinx.fem.Form) -> np.ndarray:
+        """Return the form's value for each owned test function."""
+        vector = dolfinx.fem.assemble_vector(form)
+        vector.scatter_reverse(dolfinx.la.InsertMode.add)
+        return vector.array.reshape(-1, self.field.components)[: self.field.num_owned]
+
+    def _residual(self, keep: Callable[[Term], np.ndarray | bool]) -> np.ndarray:
+        """Return the residual of the terms, or the parts of their places, that `keep` flags."""
+        entities = [
+            term.place.entities[np.broadcast_to(keep(term), len(term.place.entities))]
+            for term in self.equation.terms
+        ]
+        return self._assemble(self._kernel.over(entities))
+
+    def _sum(self, nodal: np.ndarray) -> np.ndarray:
+        return self.mesh.comm.allreduce(nodal.sum(axis=0))
+
+    def _count(self, mask: np.ndarray) -> np.ndarray:
+        """Return how many facets of `mask` each owned node lies on."""
+        cell, facet = np.nonzero(mask)
+        field = self.field
+        nodes = field.cell_nodes[cell[:, None], facet_nodes(self.mesh, field.space)[facet]]
+        return count_everywhere(field.space, nodes)[: field.num_owned]
+
+    def outflow(self, on: Sequence[str], out_of: Sequence[str] | None = None) -> np.ndarray:
+        """Return what leaves through the boundaries `on`, from the regions `out_of`."""
+        mesh = self.mesh
+        blocks = self.equation.regions(out_of) if out_of else self.unknown.blocks
+        self.equation.boundary(on)
+        inside = mesh.membership(blocks)
+        own, surface = inside[mesh.own_block], ~inside[mesh.other_block]
+        through = mesh.faces(on).mask & own & (surface | self._fixed)
+        if not parallel.anywhere(mesh.comm, through):
+            raise InputError(
+                f"{', '.join(on)} is not on the surface of {', '.join(out_of)}"
+                if out_of
+                else f"{', '.join(on)} lies between two bodies; name the one that is left in out_of"
+            )
+        return self._outflow(through, blocks)
+
+    def _outflow(self, through: np.ndarray, blocks: Blocks) -> np.ndarray:
+        mesh = self.mesh
+        inside, solved = mesh.membership(blocks), mesh.membership(self.unknown.blocks)
+        joined = solved[mesh.other_block] & ~inside[mesh.other_block]
+        # The facets whose flow only the reaction can tell.
+        reacting = inside[mesh.own_block] & (self._fixed | joined)
+
+        def on_sides(term: Term, mask: np.ndarray) -> np.ndarray | bool:
+            return term.kind == "outflow" and mask[tuple(term.place.entities.T)]
+
+        def within(term: Term) -> np.ndarray | bool:
+            if term.kind == "outflow":
+                return on_sides(term, inside[mesh.own_block] & ~joined)
+            cells = term.place.entities[:, ::2]
+            return inside[mesh.block[cells]].all(axis=1)
+
+        flow = self._sum(self._residual(lambda term: on_sides(term, through & ~joined)))
+        if parallel.anywhere(mesh.comm, through & reacting):
+            reaction = -self._residual(within)
+            flow += self._share(reaction, through & reacting, reacting & ~through)
+        return flow
+
+    def _share(self, reaction: np.ndarray, wanted: np.ndarray, rest: np.ndarray) -> np.ndarray:
+        """Return the part of `reaction` that passes the facets `wanted`.
+
+        At a node that other facets share, each side takes what the gradient gives it, and the
+        remainder is split by the number of facets.
+        """
+        our_count, their_count = self._count(wanted), self._count(rest)
+        shared = (our_count > 0) & (their_count > 0)
+        flow = self._sum(reaction[(our_count > 0) & ~shared])
+        if parallel.anywhere(self.mesh.comm, shared):
+            ours, theirs = (self._by_gradient(mask)[shared] for mask in (wanted, rest))
+            weight = (our_count[shared] / (our_count + their_count)[shared])[:, None]
+            flow += self._sum(ours + weight * (reaction[shared] - ours - theirs))
+        return flow
+
+    def _by_gradient(self, mask: np.ndarray) -> np.ndarray:
+        """Return the flux through the facets of `mask`, weighted by each test function."""
+        places = self._normal_flux.places
+        entities = [place.entities[mask[tuple(place.entities.T)]] for place in places]
+        return self._assemble(self._normal_flux.over(entities))
+
+    @functools.cached_property
+    def _normal_flux(self) -> Kernel:
+        mesh, normal, v = self.mesh, self.integrator.normal, self.equation.v
+        faces = Faces("surfaces", self._fixed | (mesh.own_block != mesh.other_block), "")
+        integrands = [
+            (mesh.sides(faces, term.place.key), ufl.inner(ufl.dot(term.flux, normal), v))  # type: ignore[arg-type]
+            for term in self.equation.terms
+            if term.flux is not None
+        ]
+        return self.integrator.kernel(integrands, self.unknown.degree)
+
+    def balance(self) -> Balance:
+        """Return the balance of a scalar conserved quantity."""
+        terms: dict[str, float] = defaultdict(float)
+        gross = 0.0
+        labels = dict.fromkeys(term.label for term in self.equation.terms if term.label)
+        for label in labels:
+            nodal = self._residual(lambda term, label=label: term.label == label)  # type: ignore[misc]
+            terms[label] -= float(self._sum(nodal)[0])
+            gross += parallel.total(self.mesh.comm, np.abs(nodal))
+        reaction = -self._assemble(self._kernel.form)
+        for condition in self.equation.fixed:
+            through = self._mask([condition.place])
+            terms[condition.label] -= float(
+                self._share(reaction, through, self._fixed & ~through)[0]
+            )
+        gross += parallel.total(self.mesh.comm, np.abs(reaction[self._count(self._fixed) > 0]))
+        # With nothing flowing, what is left is round-off: judge it against a perceptible flow.
+        return Balance(self.unknown.flow_unit, dict(terms), max(gross / 2, self._least_flow()))
+
+    def _least_flow(self) -> float:
+        """Return the flow that a change of the field by its floor, at one node, would drive."""
+        field, comm = self.field, self.mesh.comm
+        before, saved = self._assemble(self._kernel.form), field.values.copy()
+        node = np.flatnonzero(field.active[: field.num_owned])[:1]
+        field.values[node] += self.unknown.floor
+        field.function.x.scatter_forward()
+        change = self._assemble(self._kernel.form) - before
+        field.values[:] = saved
+        return parallel.extremes(comm, np.abs(change))[1]

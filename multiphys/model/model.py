@@ -1,0 +1,205 @@
+"""A model: a mesh, materials and physics, solved and read."""
+
+from collections.abc import Iterator, Mapping, Sequence
+
+import numpy as np
+
+from multiphys import parallel
+from multiphys.errors import InputError, SolveError
+from multiphys.inputs import naming
+from multiphys.materials.material import Material
+from multiphys.mesh.mesh import Mesh
+from multiphys.model.constraints import refuse_unphysical
+from multiphys.model.discretisation import Discretisation, structure
+from multiphys.model.field import Field
+from multiphys.model.integrator import Integrator
+from multiphys.model.ledger import Balance, Ledger
+from multiphys.model.probe import Probe
+from multiphys.model.state import State
+from multiphys.model.system import Layout, System
+from multiphys.physics.base import Physics
+from multiphys.physics.equation import Expr
+from multiphys.physics.outputs import Output
+from multiphys.progress import log
+from multiphys.solvers.newton import Effort
+from multiphys.solvers.settings import Solve, Steady
+
+type Materials = Mapping[str, Material | str]
+
+
+class Model:
+    """Physics on a mesh. `materials` maps regions to materials, or to their library names.
+
+    Every method is collective. Forms, matrices and factorisations live as long as the model, so
+    sweep with `update` rather than with new models.
+    """
+
+    def __init__(self, mesh: Mesh, physics: Sequence[Physics], materials: Materials) -> None:
+        self.mesh = mesh
+        self.integrator = Integrator(mesh)
+        self.state = State(self.integrator)
+        self.effort = Effort()
+        self._constants: list[Expr] = []
+        self._compiled: Discretisation | None = None
+        self._started: set[str] = set()
+        self._solved = False
+        self.update(physics, materials)
+
+    def update(
+        self, physics: Sequence[Physics] | None = None, materials: Materials | None = None
+    ) -> None:
+        """Replace the physics or the materials. The next solve starts from the last solution."""
+        self._solved = False
+        if physics is not None:
+            keys = [item.key for item in physics]
+            if not keys or len(set(keys)) < len(keys):
+                raise InputError("a model needs at least one physics, and each only once")
+            self.physics = tuple(physics)
+        if materials is not None:
+            given = {
+                n: m if isinstance(m, Material) else Material(library=m)
+                for n, m in materials.items()
+            }
+            self.layout = Layout(self.mesh, given)
+
+    def prepare(
+        self, settings: Solve | None = None, outputs: Mapping[str, Output] | None = None
+    ) -> None:
+        """Write and check the equations for `settings`, and check `outputs`, without solving."""
+        settings = settings or Steady()
+        self._write(settings.transient, settings.needs_initial)
+        for name, output in (outputs or {}).items():
+            with naming(f"outputs.{name}"), np.errstate(all="ignore"):
+                output.measure(self)
+
+    def solve(self, settings: Solve | None = None) -> None:
+        """Solve the steady equations, or march to the end of a transient."""
+        for _ in self.march(settings or Steady()):
+            pass
+
+    def march(self, settings: Solve) -> Iterator[float]:
+        """Solve, and yield the time whenever there is a solution to read."""
+        self.effort = Effort()
+        yield from settings.run(self)
+
+    def evaluate(self, output: Output) -> float:
+        """Return `output` in SI."""
+        self._require_solution()
+        return output.measure(self)[0]
+
+    def balances(self) -> dict[str, Balance]:
+        """Return the balance of each conserved quantity: energy, charge."""
+        self._require_solution()
+        fields = self.state.fields.values()
+        return {field.unknown.conserves: self.ledger(field.name).balance() for field in fields}
+
+    def close(self) -> None:
+        """Release the matrices and factorisations now, on all ranks together."""
+        if self._compiled:
+            self._compiled.close()
+
+    # What follows serves solve types, outputs and writers, and is not public.
+
+    @property
+    def compiled(self) -> Discretisation:
+        if self._compiled is None:
+            raise SolveError("the model has no solution: solve it first")
+        return self._compiled
+
+    @property
+    def num_unknowns(self) -> int:
+        counts = [f.active[: f.num_owned].sum() * f.components for f in self.state.fields.values()]
+        return round(parallel.total(self.mesh.comm, np.array(counts)))
+
+    def probe(self, field: str, component: str | None = None) -> Probe:
+        return self.compiled.probe(field).scalar(component)
+
+    def ledger(self, field: str) -> Ledger:
+        return self.compiled.ledger(field)
+
+    def restart(self, initial: bool) -> None:
+        """Go back to time zero and, if `initial`, to the initial values."""
+        self.state.rewind()
+        if initial:
+            self._started.clear()
+
+    def settle(self, settings: Solve) -> None:
+        """Solve the equations that were last prepared, at the present time."""
+        self._solved = False
+        before = self.state.snapshot()
+        try:
+            self.effort += self.compiled.solve(settings)
+            self._check_materials()
+        except SolveError:
+            self.state.restore(before)
+            raise
+        self._solved = True
+
+    def _require_solution(self) -> None:
+        if not self._solved:
+            raise SolveError("the model has no solution for its present inputs: solve it first")
+
+    def _write(self, transient: bool, needs_initial: bool) -> None:
+        """Write the equations; keep what is compiled if only their numbers changed."""
+        self._solved = False
+        self._create_fields()
+        system = System(
+            self.layout, self.integrator, self.state, self._constants, transient, needs_initial
+        )
+        for physics in self.physics:
+            physics.add_terms(system)
+        if self._compiled and self._compiled.structure == structure(system):
+            self._compiled.system = system
+        else:
+            self.close()
+            self._compiled = None
+            self._compiled = Discretisation(system, self.state)
+            log.debug("wrote the equations of %d unknowns", self.num_unknowns)
+        self._compiled.prescribe()
+        for name in self.state.fields:
+            if name not in self._started:
+                self._start(self.state.fields[name], system)
+
+    def _create_fields(self) -> None:
+        old, fields = self.state.fields, {}
+        for unknown in (u for physics in self.physics for u in physics.unknowns(self.layout)):
+            earlier = old.get(unknown.name)
+            if earlier and earlier.unknown == unknown:
+                fields[unknown.name] = earlier
+                continue
+            fields[unknown.name] = Field(self.mesh, unknown)
+            self.state.rewind(self.state.time)
+            if earlier and unknown.blocks <= earlier.unknown.blocks:
+                fields[unknown.name].take_from(earlier)
+            else:
+                self._started.discard(unknown.name)
+        self.state.fields = fields
+
+    def _start(self, field: Field, system: System) -> None:
+        """Set the initial values or, failing those, the middle of what the conditions suggest."""
+        equation, nodes = system.equation(field.name), np.flatnonzero(field.active)
+        field.values[:] = 0.0
+        if equation.initial is not None:
+            field.values[nodes] = field.at_nodes(equation.initial, nodes, self.state.time)
+            refuse_unphysical(field, field.values[nodes], "as initial")
+        elif field.unknown.positive:
+            given = [(fixed.value, field.nodes_on(fixed.place)) for fixed in equation.fixed]
+            given += [(hint, nodes) for hint in equation.hints]
+            values = [field.at_nodes(value, at, self.state.time).ravel() for value, at in given]
+            field.values[nodes] = np.mean(parallel.extremes(self.mesh.comm, np.concatenate(values)))
+        self._started.add(field.name)
+
+    def _check_materials(self) -> None:
+        solved = self.state.fields.get("temperature")
+        for part in self.compiled.system.all_parts:
+            if solved is None:
+                low = high = float(part.temperature.value)
+            else:
+                nodes = solved.nodes_on(self.mesh.cells(part.blocks))
+                low, high = parallel.extremes(self.mesh.comm, solved.values[nodes])
+            if low <= 0:
+                raise SolveError(
+                    f"the temperature in {part.name!r} falls to {low:.4g} K: more heat is drawn "
+                    "than can be supplied, or the mesh or time step is far too coarse"
+                )
+            part.material.check(part.name, part.used, low, high)

@@ -1,0 +1,175 @@
+"""What a physics sees while it writes its terms."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+
+import ufl
+
+from multiphys.errors import InputError
+from multiphys.inputs import naming
+from multiphys.materials.material import Material
+from multiphys.mesh.mesh import Mesh
+from multiphys.mesh.places import Blocks, Place
+from multiphys.model.integrator import Integrator
+from multiphys.model.state import State
+from multiphys.physics.equation import Equation, Expr
+from multiphys.values import Scope, Value, evaluate
+
+_ROOM = 293.15
+_FUNCTIONS = {
+    **{
+        name: getattr(ufl, name)
+        for name in ["sin", "cos", "tan", "atan", "sinh", "cosh", "tanh", "exp", "sqrt"]
+    },
+    "log": ufl.ln,
+    "abs": abs,
+    "min": ufl.min_value,
+    "max": ufl.max_value,
+    "step": lambda value: ufl.conditional(ufl.ge(value, 0.0), 1.0, 0.0),
+}
+
+
+class Layout:
+    """The mesh, and the material of each of its regions."""
+
+    def __init__(self, mesh: Mesh, materials: Mapping[str, Material]) -> None:
+        self.mesh, self.materials = mesh, materials
+        self.blocks: dict[str, Blocks] = {}
+        for name in materials:
+            with naming(f"materials.{name}"):
+                blocks = mesh.blocks_of([name])
+                for other, taken in self.blocks.items():
+                    if shared := blocks & taken:
+                        raise InputError(
+                            f"overlaps materials.{other} in {mesh.describe(shared)}; "
+                            "give each body one material"
+                        )
+            self.blocks[name] = blocks
+
+    def having(self, name: str) -> Blocks:
+        """Return the blocks whose material has a property."""
+        found = [self.blocks[n] for n, m in self.materials.items() if getattr(m, name) is not None]
+        if not found:
+            raise InputError(f"no material has {name}")
+        return frozenset().union(*found)
+
+
+@dataclass
+class Part:
+    """The blocks of one material. `part["density"]` is a property at the local temperature."""
+
+    system: "System"
+    name: str
+    material: Material
+    blocks: Blocks
+    temperature: Expr
+    used: set[str] = field(default_factory=set)
+
+    def has(self, name: str) -> bool:
+        return getattr(self.material, name) is not None
+
+    def __getitem__(self, name: str) -> Expr:
+        value, dim = getattr(self.material, name), self.system.mesh.dim
+        if value is None:
+            raise InputError(f"materials.{self.name} has no {name}, which this model needs")
+        self.used.add(name)
+        if not isinstance(value, tuple):
+            return self.system.value(value, self.temperature)
+        if len(value) != dim:
+            raise InputError(f"materials.{self.name}.{name} needs {dim} axes in this {dim}D model")
+        rows = [[0 if v == 0 else self.system.value(v, self.temperature) for v in r] for r in value]
+        return ufl.as_matrix(rows)
+
+
+@dataclass
+class Derived:
+    """A field computed from the unknowns: an expression for each set of blocks."""
+
+    unit: str
+    pieces: dict[Blocks, Expr] = field(default_factory=dict)
+
+
+class System:
+    """The equations of a model while they are written.
+
+    Each number becomes a Constant, taken in order from `constants`. Writing the same equations
+    with other numbers therefore yields equal forms, and only changes the Constants' values.
+    """
+
+    def __init__(
+        self,
+        layout: Layout,
+        integrator: Integrator,
+        state: State,
+        constants: list[Expr],
+        transient: bool,
+        needs_initial: bool,
+    ) -> None:
+        self.layout, self.mesh, self.integrator = layout, layout.mesh, integrator
+        self.transient, self.needs_initial = transient, needs_initial
+        self.rate, self._clock = state.rate, state.clock
+        self._constants, self._taken = constants, 0
+        self.equations = {
+            name: Equation(self, field.unknown, field.function)
+            for name, field in state.fields.items()
+        }
+        self.derived: dict[str, Derived] = {}
+        self.all_parts: list[Part] = []
+
+    def solves(self, name: str) -> bool:
+        return name in self.equations
+
+    def equation(self, name: str) -> Equation:
+        """Return the equation of the unknown `name`."""
+        return self.equations[name]
+
+    def size(self, place: Place) -> float:
+        """Return the volume or area of `place`."""
+        return self.integrator.size(place)
+
+    def constant(self, value: float) -> Expr:
+        """Return `value` as a Constant."""
+        if self._taken == len(self._constants):
+            self._constants.append(self.integrator.constant(0.0))
+        constant = self._constants[self._taken]
+        constant.value = value
+        self._taken += 1
+        return constant
+
+    def value(self, value: Value, temperature: Expr = None) -> Expr:
+        """Return an input in UFL. `T` in it is `temperature`, or else the solved one."""
+        variables = {name: self.integrator.x[axis] for name, axis in self.mesh.axes.items()}
+        variables["t"] = self._clock
+        if temperature is not None or self.solves("temperature"):
+            variables["T"] = self.equation("temperature").u if temperature is None else temperature
+        return evaluate(value, Scope(variables, _FUNCTIONS, self.constant))
+
+    def parts(self, blocks: Blocks, temperature: float | None = None) -> list[Part]:
+        """Split `blocks` by material. Without a heat equation, properties are at `temperature`."""
+        if bare := blocks.difference(*self.layout.blocks.values()):
+            raise InputError(
+                f"the body {self.mesh.describe(bare)} has no material; "
+                "name it under regions, and give it one under materials"
+            )
+        if not self.solves("temperature"):
+            local = self.constant(temperature or _ROOM)
+        elif cold := blocks - self.equation("temperature").unknown.blocks:
+            raise InputError(f"heat.on must also cover {self.mesh.describe(cold)}")
+        else:
+            local = self.equation("temperature").u
+        parts = [
+            Part(self, name, self.layout.materials[name], blocks & members, local)
+            for name, members in self.layout.blocks.items()
+            if blocks & members
+        ]
+        self.all_parts += parts
+        return parts
+
+    def derive(self, name: str, unit: str, blocks: Blocks, value: Expr) -> None:
+        """Add `value` to the derived field `name` in `blocks`."""
+        derived = self.derived.setdefault(name, Derived(unit))
+        pieces: dict[Blocks, Expr] = {}
+        for members, earlier in derived.pieces.items():
+            pieces |= {members - blocks: earlier, members & blocks: earlier + value}
+        pieces[blocks.difference(*derived.pieces)] = value
+        derived.pieces = {members: piece for members, piece in pieces.items() if members}

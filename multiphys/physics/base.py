@@ -1,0 +1,68 @@
+"""What a physics and its conditions must provide."""
+
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, Annotated, ClassVar, Self
+
+import pydantic
+
+from multiphys.errors import InputError
+from multiphys.inputs import Choice, Count, Inputs, Names, about, naming
+from multiphys.physics.equation import Unknown
+
+if TYPE_CHECKING:
+    from multiphys.mesh.mesh import Mesh
+    from multiphys.mesh.places import Faces
+    from multiphys.model.system import Layout, System
+
+
+class Condition(Choice):
+    """A load or a boundary condition, which adds its own terms."""
+
+    def shape(self, unknown: Unknown, mesh: "Mesh") -> Unknown:
+        """Return `unknown`, cut or tied where this condition needs it."""
+        return unknown
+
+    def add_terms(self, system: "System") -> None:
+        raise InputError(f"{type(self).__name__} does not define add_terms()")
+
+
+class Interface(Inputs):
+    """The place of a condition on inner faces."""
+
+    between: tuple[Names, Names] | None = about("the two regions that meet", None)
+    on: Names | None = about("an inner boundary, in place of `between`", None)
+
+    @pydantic.model_validator(mode="after")
+    def _one_place(self) -> Self:
+        self.require_one("between", "on")
+        return self
+
+    def faces(self, mesh: "Mesh") -> "Faces":
+        return mesh.between(*self.between) if self.between else mesh.faces(self.on or ())
+
+
+class Physics(Inputs):
+    """A set of equations. `key` is its table in a case file."""
+
+    key: ClassVar[str]
+
+    on: Names | None = about("the regions where it is solved; by default all that it can be", None)
+    degree: Annotated[Count, pydantic.Field(le=3)] = about("polynomial degree of the elements", 2)
+    conditions: Sequence[Condition] = ()
+
+    def unknowns(self, layout: "Layout") -> list[Unknown]:
+        """Declare the fields to solve for."""
+        raise InputError(f"{type(self).__name__} does not define unknowns()")
+
+    def add_terms(self, system: "System") -> None:
+        """Add the terms of the conditions. A subclass first adds those of its equations."""
+        for number, condition in enumerate(self.conditions, start=1):
+            with naming(f"{self.key}.conditions[{number}]"):
+                condition.add_terms(system)
+
+    def shaped(self, unknown: Unknown, mesh: "Mesh") -> Unknown:
+        """Return `unknown` with the cuts and ties of all conditions."""
+        for number, condition in enumerate(self.conditions, start=1):
+            with naming(f"{self.key}.conditions[{number}]"):
+                unknown = condition.shape(unknown, mesh)
+        return unknown

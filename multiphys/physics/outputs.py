@@ -1,0 +1,80 @@
+"""Numbers read from a solution, for any field."""
+
+from typing import TYPE_CHECKING, ClassVar, Literal
+
+from multiphys.errors import InputError
+from multiphys.inputs import Choice, Names, Point, about
+
+if TYPE_CHECKING:
+    from multiphys.model.model import Model
+
+
+class Output(Choice):
+    """A number with its unit."""
+
+    def measure(self, model: "Model") -> tuple[float, str]:
+        """Return the value in SI, and its unit."""
+        raise InputError(f"{type(self).__name__} does not define measure()")
+
+
+class _OfField(Output):
+    field: str = about("the field, such as temperature or heat_flux")
+    component: Literal["x", "y", "z", "r"] | None = about(
+        "the component of a vector field; by default its magnitude", None
+    )
+    on: Names | None = about("regions or boundaries; by default wherever the field is", None)
+
+
+class Max(_OfField):
+    """The greatest value at the nodes."""
+
+    type: ClassVar[str] = "max"
+
+    def measure(self, model: "Model") -> tuple[float, str]:
+        probe = model.probe(self.field, self.component)
+        return probe.extremes(self.on)[1], probe.unit
+
+
+class Min(_OfField):
+    """The least value at the nodes."""
+
+    type: ClassVar[str] = "min"
+
+    def measure(self, model: "Model") -> tuple[float, str]:
+        probe = model.probe(self.field, self.component)
+        return probe.extremes(self.on)[0], probe.unit
+
+
+class Mean(_OfField):
+    """The mean over a volume or an area."""
+
+    type: ClassVar[str] = "mean"
+
+    def measure(self, model: "Model") -> tuple[float, str]:
+        probe = model.probe(self.field, self.component)
+        return probe.mean(self.on), probe.unit
+
+
+class PointValue(_OfField):
+    """The value at a point; where the field jumps, the mean of the sides within `on`."""
+
+    type: ClassVar[str] = "point"
+
+    at: Point = about("the point")
+
+    def measure(self, model: "Model") -> tuple[float, str]:
+        probe = model.probe(self.field, self.component)
+        return probe.at(self.at, self.on), probe.unit
+
+
+class Throughput(Output):
+    """What leaves through boundaries, of the quantity that the equation of `field` conserves."""
+
+    field: ClassVar[str]
+
+    on: Names = about("boundaries")
+    out_of: Names | None = about("for an inner boundary, the regions that it leaves", None)
+
+    def measure(self, model: "Model") -> tuple[float, str]:
+        ledger = model.ledger(self.field)
+        return float(ledger.outflow(self.on, self.out_of)[0]), ledger.unknown.flow_unit

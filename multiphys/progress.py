@@ -1,0 +1,91 @@
+"""Messages and progress: bars on a terminal, plain lines in a batch log."""
+
+import contextlib
+import functools
+import logging
+import time
+from collections.abc import Iterable, Iterator
+
+from rich.console import Console
+from rich.progress import MofNCompleteColumn, Progress, TimeElapsedColumn
+
+from multiphys.launcher import is_first_rank
+
+log = logging.getLogger("multiphys")
+log.addFilter(lambda _: is_first_rank())
+
+# Users' names pass through here, so nothing is read as markup.
+console = Console(markup=False, highlight=False, emoji=False, soft_wrap=True)
+console.quiet = not is_first_rank()
+
+_SECONDS_BETWEEN_LINES = 10.0
+
+
+class _ConsoleHandler(logging.Handler):
+    def emit(self, record: logging.LogRecord) -> None:
+        if record.levelno >= logging.WARNING:
+            console.print(f"warning: {record.getMessage()}", style="yellow")
+        else:
+            console.print(record.getMessage())
+
+
+def show_messages(verbose: bool = False) -> None:
+    """Print the engine's messages; with `verbose`, each solver iteration too."""
+    handler = _ConsoleHandler(logging.DEBUG if verbose else logging.INFO)
+    log.handlers = [handler]
+    log.setLevel(logging.DEBUG)
+
+
+@contextlib.contextmanager
+def collected_warnings() -> Iterator[list[str]]:
+    """Gather the distinct warnings logged inside the block, and let each through once."""
+    seen: list[str] = []
+
+    def first_time(record: logging.LogRecord) -> bool:
+        if record.levelno < logging.WARNING:
+            return True
+        if record.getMessage() in seen:
+            return False
+        seen.append(record.getMessage())
+        return True
+
+    log.addFilter(first_time)
+    try:
+        yield seen
+    finally:
+        log.removeFilter(first_time)
+
+
+@functools.cache
+def _bars() -> Progress:
+    text, bar, _, remaining = Progress.get_default_columns()
+    columns = (text, bar, MofNCompleteColumn(), TimeElapsedColumn(), remaining)
+    return Progress(*columns, console=console, transient=True)
+
+
+def track[T](items: Iterable[T], label: str, total: int) -> Iterator[T]:
+    """Yield `items`, with a bar on a terminal and otherwise a log line every ten seconds."""
+    if total > 1 and console.is_terminal and log.isEnabledFor(logging.INFO):
+        yield from _with_bar(items, label, total)
+        return
+    start = last = time.monotonic()
+    for done, item in enumerate(items, start=1):
+        yield item
+        now = time.monotonic()
+        if now - last > _SECONDS_BETWEEN_LINES and done < total:
+            log.info("%s: %d of %d after %.0f s", label, done, total, now - start)
+            last = now
+
+
+def _with_bar[T](items: Iterable[T], label: str, total: int) -> Iterator[T]:
+    bars = _bars()
+    bars.start()
+    task = bars.add_task(label, total=total)
+    try:
+        for item in items:
+            yield item
+            bars.advance(task)
+    finally:
+        bars.remove_task(task)
+        if not bars.tasks:
+            bars.stop()

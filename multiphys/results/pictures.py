@@ -1,0 +1,87 @@
+"""Drawing a run's pictures from its files, in a process that may fail without harm."""
+
+import subprocess
+import sys
+from pathlib import Path
+
+from multiphys.launcher import serial_environment
+from multiphys.progress import log
+from multiphys.results import record
+from multiphys.text import safe_name
+
+_SECONDS = 600
+# Fields whose inside is drawn too.
+_SECTIONED = ("temperature",)
+
+
+def draw_apart(folder: Path) -> None:
+    """Draw the pictures of the run in `folder`. Warn if that crashes or hangs."""
+    # -P keeps a user's files in the working folder from shadowing imports.
+    command = [sys.executable, "-P", "-m", __name__, str(folder)]
+    try:
+        done = subprocess.run(
+            command,
+            env=serial_environment(),
+            stdin=subprocess.DEVNULL,
+            capture_output=True,
+            text=True,
+            errors="replace",
+            timeout=_SECONDS,
+        )
+        lines = done.stderr.strip().splitlines()
+        cause = done.returncode and (lines[-1] if lines else f"exit status {done.returncode}")
+    except (subprocess.TimeoutExpired, OSError) as error:
+        cause = str(error)
+    if cause:
+        log.warning(
+            "some pictures could not be drawn (%s); the results are complete, "
+            "and `multiphys doctor` checks the graphics libraries",
+            cause,
+        )
+
+
+def draw_fields(
+    folder: Path,
+    number: int,
+    names: list[str] | None = None,
+    step: int = -1,
+    sections: bool = False,
+) -> list[Path]:
+    """Draw the fields of point `number`, counted from 1; return the pictures."""
+    from multiphys.results.scenes import Scenes
+
+    fields = record.load(folder)["points"][number - 1]["fields"]
+    scenes = Scenes(folder, fields, step)
+    stem = Path(fields["file"]).stem + ("" if step == -1 else f"-step-{step + 1:04d}")
+    (folder / "pictures").mkdir(exist_ok=True)
+    drawn = []
+    for name in names or scenes.names:
+        inside = not scenes.flat and name != "mesh" and (sections or name in _SECTIONED)
+        for section in (False, True)[: 1 + inside]:
+            drawn.append(folder / "pictures" / f"{stem}-{name}{'-sections' * section}.png")
+            plotter = scenes.plotter(name, section)
+            plotter.screenshot(drawn[-1])
+            plotter.close()
+    return drawn
+
+
+def draw(folder: Path) -> None:
+    """Draw the line plots first, since they need no graphics driver."""
+    from multiphys.results import plots
+
+    run, pictures = record.load(folder), folder / "pictures"
+    pictures.mkdir(exist_ok=True)
+    for plot in run["plots"]:
+        plots.plot_sweep(run, plot, pictures / f"{safe_name(plot['name'])}.png")
+    shown = [(n, p) for n, p in enumerate(run["points"], start=1) if p["pictured"]]
+    for _, point in shown:
+        for name, file in point["curves"].items():
+            title = f"{run['name']}: {name.replace('_', ' ')}"
+            plots.plot_curve(folder / file, title, pictures / f"{Path(file).stem}.png")
+    for number, point in shown:
+        if point["fields"]:
+            draw_fields(folder, number)
+
+
+if __name__ == "__main__":
+    draw(Path(sys.argv[1]))

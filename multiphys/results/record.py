@@ -1,0 +1,117 @@
+"""The content of `results.json`, and the tables made from it. All values are SI."""
+
+import csv
+import io
+import json
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import asdict, dataclass, field
+from pathlib import Path
+from typing import Any
+
+from multiphys.errors import InputError
+from multiphys.text import read_text
+
+FORMAT = 1
+
+
+@dataclass(frozen=True)
+class Quantity:
+    """A value and its SI unit. A parameter's value may also be a word or a flag."""
+
+    value: Any
+    unit: str = "1"
+
+
+@dataclass
+class Point:
+    """The outcome of one set of parameters. A failed point has a message and no quantities."""
+
+    status: str
+    parameters: dict[str, Quantity]
+    quantities: dict[str, Quantity] = field(default_factory=dict)
+    message: str = ""
+    warnings: list[str] = field(default_factory=list)
+    balances: dict[str, Any] = field(default_factory=dict)
+    solver: dict[str, Any] = field(default_factory=dict)
+    # Paths within the run's folder.
+    fields: dict[str, Any] = field(default_factory=dict)
+    curves: dict[str, str] = field(default_factory=dict)
+    # Whether the run draws this point; `multiphys view` draws any other.
+    pictured: bool = False
+
+
+@dataclass
+class Plot:
+    """Quantities of some points against a parameter, with a line for each value of `by`."""
+
+    name: str
+    points: list[int]
+    x: str
+    y: list[str]
+    by: list[str] = field(default_factory=list)
+
+
+@dataclass
+class Record:
+    """A whole run."""
+
+    name: str
+    provenance: dict[str, Any]
+    points: list[Point] = field(default_factory=list)
+    plots: list[Plot] = field(default_factory=list)
+    comparison: list[dict[str, Any]] = field(default_factory=list)
+
+    def as_json(self) -> str:
+        return json.dumps({"format": FORMAT} | asdict(self), indent=1, allow_nan=False) + "\n"
+
+    def as_csv(self) -> str:
+        """Return a row per point: its status, parameters and quantities."""
+        rows = []
+        for number, point in enumerate(self.points, start=1):
+            row: dict[str, Any] = {"point": number, "status": point.status}
+            row |= {heading(name, q.unit): q.value for name, q in point.parameters.items()}
+            for name, quantity in point.quantities.items():
+                label = (
+                    f"{name} (result)" if name in {*point.parameters, "point", "status"} else name
+                )
+                row[heading(label, quantity.unit)] = quantity.value
+            rows.append(row)
+        return table(rows)
+
+
+def heading(name: str, unit: str) -> str:
+    return name if unit == "1" else f"{name} [{unit}]"
+
+
+def table(rows: Sequence[Mapping[str, Any]]) -> str:
+    """Return `rows` as CSV; a missing value is an empty cell."""
+    columns = list({name: None for row in rows for name in row})
+    text = io.StringIO()
+    writer = csv.writer(text, lineterminator="\n")
+    writer.writerow(_inert(columns))
+    writer.writerows(_inert(row.get(name, "") for name in columns) for row in rows)
+    return text.getvalue()
+
+
+def _inert(cells: Iterable[Any]) -> list[Any]:
+    """Keep a spreadsheet from running a user's text as a formula."""
+    formula = ("=", "+", "-", "@", "\t", "\r")
+    return [f"'{c}" if isinstance(c, str) and c.startswith(formula) else c for c in cells]
+
+
+def load(folder: Path) -> dict[str, Any]:
+    """Return the `results.json` of a run's folder."""
+    path = folder / "results.json"
+    if not path.exists():
+        inner = sorted(str(found.parent) for found in folder.glob("*/results.json"))
+        remedy = f"; try {', '.join(inner[:5])}" if inner else ""
+        raise InputError(f"{str(folder)!r} holds no results.json{remedy}")
+    try:
+        record = json.loads(read_text(path))
+    except json.JSONDecodeError as error:
+        raise InputError(f"{path} is damaged: {error}") from None
+    if not isinstance(record, dict) or "points" not in record:
+        raise InputError(f"{path} is not from a multiphys run")
+    if record.get("format") != FORMAT:
+        raise InputError(f"{path} has format {record.get('format')}; upgrade multiphys to read it")
+    return record

@@ -1,0 +1,1 @@
+"""Studies and case files, and running them: single points, sweeps and replications."""

@@ -1,0 +1,191 @@
+"""Case files: a user's own geometry, materials, physics and outputs, in TOML."""
+
+import re
+import tomllib
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from multiphys import geometry
+from multiphys.errors import InputError, unknown_name
+from multiphys.expressions import FUNCTIONS, VARIABLES, Expression, parse, si_name
+from multiphys.inputs import Inputs, naming
+from multiphys.materials.material import Material
+from multiphys.mesh.files import GeometryFile
+from multiphys.mesh.selectors import Boundary, Region
+from multiphys.mesh.source import Geometry
+from multiphys.physics.electric import Electric
+from multiphys.physics.heat import Heat
+from multiphys.physics.outputs import Output
+from multiphys.results.record import Quantity
+from multiphys.runs.job import Task, is_material_setting, recorded, with_settings
+from multiphys.solvers.settings import Solve
+
+if TYPE_CHECKING:
+    from multiphys.runs.run import Run
+
+FORMAT = 1
+PHYSICS = {physics.key: physics for physics in (Heat, Electric)}
+_TABLES = ("parameters", "geometry", "regions", "boundaries", "materials", "solve", "outputs")
+
+
+class _Parameters(Mapping[str, Expression]):
+    """The `[parameters]` table. Each is parsed on first use, so they may come in any order."""
+
+    def __init__(self, texts: Mapping[str, Any]) -> None:
+        self.texts = texts
+        self.values_found: dict[str, Expression] = {}
+        self._open: list[str] = []
+        for name, text in texts.items():
+            if name in (*VARIABLES, *FUNCTIONS, "pi") or not name.isidentifier():
+                raise InputError(
+                    f"parameters.{name}: this name is reserved or not a word; rename it"
+                )
+            if isinstance(text, bool) or not isinstance(text, str | int | float):
+                raise InputError(f'parameters.{name}: expected a value such as "8 W", not {text!r}')
+
+    def __getitem__(self, name: str) -> Expression:
+        if name not in self.values_found:
+            if name in self._open or len(self._open) > 30:
+                raise InputError(
+                    f"the parameter {name!r} depends on itself, or on too long a chain"
+                )
+            self._open.append(name)
+            with naming(f"parameters.{name}"):
+                self.values_found[name] = parse(str(self.texts[name]), self)
+            self._open.pop()
+        return self.values_found[name]
+
+    def __contains__(self, name: object) -> bool:
+        return name in self.texts
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self.texts)
+
+    def __len__(self) -> int:
+        return len(self.texts)
+
+
+@dataclass(frozen=True)
+class Case:
+    """A case file's tables, and where it lies."""
+
+    path: Path
+    tables: dict[str, Any]
+
+    @classmethod
+    def parse(cls, path: Path, text: str) -> "Case":
+        """Read the text of the file at `path`."""
+        with naming(path.name):
+            tables = _load_toml(text)
+            if "format" not in tables:
+                raise InputError(f"begin the file with the line: format = {FORMAT}")
+            if tables["format"] != FORMAT or isinstance(tables["format"], bool):
+                raise InputError(f"format is {tables['format']!r}, but this version reads {FORMAT}")
+            for key, table in tables.items():
+                if key not in ("format", *_TABLES, *PHYSICS):
+                    raise unknown_name("table", key, [*_TABLES, *PHYSICS])
+                if key != "format" and not isinstance(table, dict):
+                    raise InputError(f"{key} must be a table, written [{key}]")
+            if not any(key in tables for key in PHYSICS):
+                raise InputError(f"there is no physics; add one of {', '.join(PHYSICS)}")
+        return cls(path, tables)
+
+    @property
+    def name(self) -> str:
+        return self.path.stem
+
+    def task(self, settings: Mapping[str, Any]) -> Task:
+        with naming(self.path.name):
+            return self._task(settings)
+
+    def _task(self, settings: Mapping[str, Any]) -> Task:
+        tables = self.tables
+        declared, roles = tables.get("parameters", {}), tables.get("materials", {})
+        amended = {
+            name: value
+            for name, value in settings.items()
+            if name not in declared and is_material_setting(name, roles)
+        }
+        given = {name: value for name, value in settings.items() if name not in amended}
+        parameters = self._parameters(given)
+
+        def each[T: Inputs](key: str, kind: type[T]) -> dict[str, T]:
+            entries = tables.get(key, {}).items()
+            return {name: kind.read(entry, parameters, f"{key}.{name}") for name, entry in entries}
+
+        shape = self._geometry(parameters)
+        regions, boundaries = each("regions", Region), each("boundaries", Boundary)
+        materials, changes = with_settings(each("materials", Material), amended, parameters)
+        physics = [
+            kind.read(tables[k], parameters, k) for k, kind in PHYSICS.items() if k in tables
+        ]
+        solve = Solve.read({"type": "steady"} | tables.get("solve", {}), parameters, "solve")
+        outputs = each("outputs", Output)
+        if idle := [name for name in given if name not in parameters.values_found]:
+            raise InputError(f"nothing in the case uses the parameter {idle[0]!r}")
+
+        def evaluate(run: "Run") -> dict[str, Quantity]:
+            with naming(self.path.name):
+                mesh = run.mesh(shape, regions, boundaries)
+                return run.measure(run.solve(mesh, physics, materials, solve, outputs), outputs)
+
+        listed = {
+            name: recorded(
+                value.tree if not value.variables else parameters.texts[name], si_name(value.unit)
+            )
+            for name, value in parameters.items()
+        }
+        return Task(listed | changes, evaluate)
+
+    def _parameters(self, given: Mapping[str, Any]) -> _Parameters:
+        """Return the parameters with `given` values, each of the dimension that the file has."""
+        declared = self.tables.get("parameters", {})
+        for name in given:
+            if name not in declared:
+                raise unknown_name(
+                    "parameter", name, [*declared, *self.tables.get("materials", {})]
+                )
+        before, after = _Parameters(declared), _Parameters(declared | dict(given))
+        for name, text in given.items():
+            unit = before[name].unit
+            if after[name].unit.powers != unit.powers:
+                raise InputError(
+                    f"{name}={text} needs a value in {si_name(unit)}, like {declared[name]!r}"
+                )
+        return _Parameters(after.texts)
+
+    def _geometry(self, parameters: _Parameters) -> Geometry:
+        table = dict(self.tables.get("geometry", {}))
+        if ("file" in table) == ("generator" in table):
+            raise InputError("geometry: give exactly one of file and generator")
+        if "generator" in table:
+            name, generators = str(table.pop("generator")), geometry.generators()
+            if name not in generators:
+                raise unknown_name("geometry.generator", name, generators)
+            return generators[name].read(table, parameters, "geometry")
+        if isinstance(table["file"], str):
+            # A case written on Windows names its folders with backslashes.
+            table["file"] = self.path.parent / Path(table["file"].replace("\\", "/")).expanduser()
+        return GeometryFile.read(table, parameters, "geometry")
+
+
+def _load_toml(text: str) -> dict[str, Any]:
+    try:
+        return tomllib.loads(text)
+    except RecursionError:
+        raise InputError("its brackets are nested too deeply") from None
+    except tomllib.TOMLDecodeError as error:
+        match = re.search(r"line (\d+)", str(error))
+        line = text.split("\n")[int(match[1]) - 1] if match else ""
+        hint = ""
+        if re.search("[“”„‘’]", line):  # noqa: RUF001
+            hint = '; use straight quotes (")'
+        elif "\xa0" in line:
+            hint = "; the line has a no-break space: type a plain one"
+        elif "\\" in line:
+            hint = "; write paths with / or in single quotes"
+        elif re.search(r"=\s*[-+.\d]+\s*[^\W\d]", line):
+            hint = '; put a value with a unit in quotes, as in "8 W"'
+        raise InputError(f"{error}{f': {line.strip()[:80]}' if line else ''}{hint}") from None

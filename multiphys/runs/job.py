@@ -1,0 +1,97 @@
+"""What studies and case files have in common: text settings in, points to evaluate out."""
+
+import itertools
+import math
+import re
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any, Protocol
+
+from multiphys.errors import InputError, unknown_name
+from multiphys.inputs import Parameters, unit_of
+from multiphys.materials.material import Material
+from multiphys.results.record import Quantity
+
+if TYPE_CHECKING:
+    from multiphys.runs.run import Run
+
+MAX_POINTS = 100_000
+
+
+@dataclass(frozen=True)
+class Task:
+    """One point whose inputs have been checked."""
+
+    parameters: dict[str, Quantity]
+    evaluate: Callable[["Run"], dict[str, Quantity]]
+
+
+class Job(Protocol):
+    """A study or a case file."""
+
+    @property
+    def name(self) -> str: ...
+
+    def task(self, settings: Mapping[str, Any]) -> Task:
+        """Check `settings`, as `--set` gives them, and return that point."""
+
+
+def sweep_points(
+    fixed: Mapping[str, Any], swept: Mapping[str, Sequence[Any]]
+) -> list[dict[str, Any]]:
+    """Return the settings of every combination; the last name varies fastest."""
+    if both := sorted(set(fixed) & set(swept)):
+        raise InputError(f"{both[0]!r} is both set and swept; keep one")
+    if math.prod(map(len, swept.values())) > MAX_POINTS:
+        raise InputError(f"a sweep is limited to {MAX_POINTS} points")
+    combinations = itertools.product(*swept.values())
+    return [dict(fixed) | dict(zip(swept, values, strict=True)) for values in combinations]
+
+
+def split_values(text: str) -> list[str]:
+    """Split at the commas that stand outside all brackets."""
+    values, level = [""], 0
+    for character in text:
+        level += (character in "([") - (character in ")]")
+        if character == "," and level == 0:
+            values.append("")
+        else:
+            values[-1] += character
+    if not all(value.strip() for value in values):
+        raise InputError(f"{text!r} has an empty value")
+    return [value.strip() for value in values]
+
+
+def recorded(value: Any, unit: str = "1") -> Quantity:
+    """Return an input as it goes into the results: a number, a flag, or its text."""
+    return Quantity(value if isinstance(value, bool | int | float) else str(value), unit)
+
+
+def is_material_setting(name: str, roles: Iterable[str]) -> bool:
+    return name in roles or "." in name
+
+
+def with_settings(
+    materials: Mapping[str, Material],
+    settings: Mapping[str, Any],
+    parameters: Parameters | None = None,
+) -> tuple[dict[str, Material], dict[str, Quantity]]:
+    """Apply `ROLE=NAME`, then `ROLE.PROPERTY=VALUE`; return the materials and the changes."""
+    changed, changes = dict(materials), {}
+    for name in sorted(settings, key=lambda name: name not in materials):
+        text = settings[name]
+        if name in materials:
+            changed[name] = Material.read({"library": text}, where=name)
+            changes[name] = recorded(text)
+            continue
+        role, _, wanted = name.rpartition(".")
+        if role not in materials:
+            raise unknown_name("material", role, materials)
+        if wanted not in Material.properties():
+            raise unknown_name("property", wanted, Material.properties())
+        if isinstance(text, str) and (axes := re.fullmatch(r"\[(.*,.*)\]", text)):
+            text = split_values(axes[1])
+        value = getattr(Material.read({wanted: text}, parameters, role), wanted)
+        changed[role] = changed[role].replace(**{wanted: value})
+        changes[name] = recorded(value, unit_of(Material.model_fields[wanted]))
+    return changed, changes

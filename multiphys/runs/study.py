@@ -1,0 +1,67 @@
+"""The declaration of a study: a known device, whose parameters a user may change."""
+
+import inspect
+import runpy
+import sys
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from multiphys.errors import unknown_name
+from multiphys.inputs import Inputs, unit_of
+from multiphys.materials.material import Material
+from multiphys.results.record import Quantity
+from multiphys.runs.job import Task, is_material_setting, recorded, with_settings
+
+if TYPE_CHECKING:
+    from multiphys.runs.run import Run
+
+type Materials = dict[str, Material]
+
+
+@dataclass(frozen=True)
+class Study:
+    """`evaluate(inputs, materials, run)` returns the `quantities`, each declared as (unit, help).
+
+    The published values are in the `.toml` file beside the module of `evaluate`.
+    """
+
+    name: str
+    inputs: type[Inputs]
+    quantities: Mapping[str, tuple[str, str]]
+    evaluate: Callable[[Any, Materials, "Run"], Mapping[str, float]]
+    materials: Mapping[str, Material] = field(default_factory=dict)
+
+    @property
+    def file(self) -> Path:
+        return Path(inspect.getfile(self.evaluate))
+
+    @property
+    def description(self) -> str:
+        """The docstring of the study's module."""
+        return inspect.cleandoc(self.evaluate.__globals__["__doc__"] or "")
+
+    def task(self, settings: Mapping[str, Any]) -> Task:
+        fields = self.inputs.model_fields
+        amended = {n: v for n, v in settings.items() if is_material_setting(n, self.materials)}
+        given = {name: value for name, value in settings.items() if name not in amended}
+        for name in given:
+            if name not in fields:
+                raise unknown_name(f"parameter of {self.name}", name, [*fields, *self.materials])
+        inputs = self.inputs.read(given)
+        materials, changes = with_settings(self.materials, amended)
+
+        def evaluate(run: "Run") -> dict[str, Quantity]:
+            values = self.evaluate(inputs, materials, run)
+            return {
+                name: Quantity(float(v), self.quantities[name][0]) for name, v in values.items()
+            }
+
+        parameters = {n: recorded(v, unit_of(fields[n])) for n, v in inputs if v is not None}
+        return Task(parameters | changes, evaluate)
+
+    def main(self) -> None:
+        """Run the study's file as a script, with the flags of `multiphys run`."""
+        sys.argv[1:1] = ["run", str(self.file)]
+        runpy.run_module("multiphys", run_name="__main__")

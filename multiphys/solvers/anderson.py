@@ -1,0 +1,33 @@
+"""Anderson acceleration of a fixed-point iteration (Walker and Ni, 2011)."""
+
+from collections import deque
+
+from mpi4py import MPI
+
+import numpy as np
+
+
+class Anderson:
+    """Mixes the last `depth` iterates so that the mixed correction is least."""
+
+    def __init__(self, comm: MPI.Intracomm, depth: int) -> None:
+        self.comm = comm
+        self._history: deque[tuple[np.ndarray, np.ndarray]] = deque(maxlen=depth + 1)
+
+    def reset(self) -> None:
+        self._history.clear()
+
+    def next(self, values: np.ndarray, correction: np.ndarray, scales: np.ndarray) -> np.ndarray:
+        """Return the next iterate, where the plain one would be `values + correction`."""
+        self._history.append((values + correction, correction))
+        if len(self._history) == 1:
+            return values + correction
+        images, corrections = (np.diff(rows, axis=0) for rows in zip(*self._history, strict=True))
+        corrections /= scales
+        products = self.comm.allreduce(
+            corrections @ np.vstack([corrections, correction / scales]).T
+        )
+        norms = np.sqrt(np.diag(products)) + np.finfo(float).tiny ** 0.25
+        gram = products[:, :-1] / np.outer(norms, norms)
+        weights = np.linalg.lstsq(gram, products[:, -1] / norms, rcond=1e-12)[0] / norms
+        return values + correction - weights @ images

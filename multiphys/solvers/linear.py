@@ -1,0 +1,185 @@
+"""Linear solvers, picked by size: MUMPS when small, Krylov with multigrid when large."""
+
+import itertools
+from typing import Any
+
+from mpi4py import MPI  # noqa: F401
+
+import numpy as np
+from petsc4py import PETSc
+
+from multiphys import parallel
+from multiphys.errors import InputError, SolveError
+from multiphys.progress import log
+from multiphys.solvers import preconditioners
+from multiphys.solvers.problem import Problem
+from multiphys.solvers.settings import Solve
+
+# Unknowns up to which a factorisation is the faster choice, by dimension.
+DIRECT_LIMIT = {2: 400_000, 3: 40_000}
+# Unknowns up to which it is still tried when the Krylov solver fails.
+_FALLBACK_LIMIT = {2: 4_000_000, 3: 600_000}
+
+_MUMPS_WORKSPACE = (-8, -9, -14, -15, -17, -20)
+_MUMPS_CAUSES = {
+    -6: "the matrix is singular",
+    -10: "the matrix is singular",
+    -13: 'there is too little memory to factorise; try linear_solver = "iterative"',
+}
+_prefixes = (f"multiphys{number}_" for number in itertools.count())
+
+
+def _names(constants: type) -> dict[int, str]:
+    return {value: name for name, value in vars(constants).items() if isinstance(value, int)}
+
+
+class LinearSolver:
+    """Solves with a problem's matrix. The factorisation or multigrid stays until `renew`."""
+
+    def __init__(self, problem: Problem) -> None:
+        self.problem = problem
+        self.size = problem.matrix.getSize()[0]
+        self.unused: set[str] = set()
+        # True for a factorisation, whose answer needs no tolerance.
+        self.exact = False
+        self._settings: tuple[str, dict[str, Any]] = ("auto", {})
+        self._direct = True
+        self._ksp: PETSc.KSP | None = None
+        self._prefix = next(_prefixes)
+        self._options: dict[str, Any] = {}
+        self._scales: np.ndarray | float = 1.0
+
+    @property
+    def ready(self) -> bool:
+        return self._ksp is not None
+
+    def configure(self, settings: Solve) -> None:
+        options = {name.lstrip("-"): value for name, value in settings.petsc_options.items()}
+        if self._settings != (settings.linear_solver, options):
+            self.discard()
+        if not self.ready:
+            self._settings = (settings.linear_solver, options)
+            small = self.size <= DIRECT_LIMIT[self.problem.dim]
+            self._direct = (
+                small if settings.linear_solver == "auto" else settings.linear_solver == "direct"
+            )
+
+    def renew(self, scales: np.ndarray) -> None:
+        """Take up a newly assembled matrix, whose unknowns are of about the size `scales`."""
+        matrix = self.problem.matrix
+        if len(self.problem.blocks) > 1:
+            # So that the Krylov norm weighs kelvins and volts alike.
+            self._scales = scales
+            vector = self._vector(scales)
+            matrix.diagonalScale(vector, vector)
+            vector.destroy()
+        symmetric = len(self.problem.blocks) == 1 and self._is_symmetric()
+        if self._ksp is None or symmetric != self._symmetric:
+            self._symmetric: bool = symmetric
+            self._create()
+
+    def _vector(self, values: np.ndarray) -> PETSc.Vec:
+        return PETSc.Vec().createWithArray(values, (len(values), self.size), comm=self.problem.comm)
+
+    def _is_symmetric(self) -> bool:
+        """Compare A x with its transpose for one x, which is cheaper than transposing."""
+        matrix = self.problem.matrix
+        x, (forward, backward) = matrix.createVecRight(), matrix.createVecs()
+        x.array[:] = np.random.default_rng(0).uniform(1, 2, x.getLocalSize())
+        matrix.mult(x, forward)
+        matrix.multTranspose(x, backward)
+        matrix.getDiagonal(x)
+        differs = np.abs(forward.array - backward.array) > 1e-11 * np.abs(x.array)
+        for vector in (x, forward, backward):
+            vector.destroy()
+        return not parallel.anywhere(self.problem.comm, differs)
+
+    def _create(self, extra: dict[str, Any] | None = None) -> None:
+        self.discard()
+        problem, given = self.problem, self._settings[1]
+        self._ksp = ksp = PETSc.KSP().create(problem.comm)
+        ksp.setOptionsPrefix(self._prefix)
+        ksp.setOperators(problem.matrix)
+        if (self._direct and "pc_type" not in given) or given.get("pc_type") in ("lu", "cholesky"):
+            options = preconditioners.factorisation(self._symmetric)
+        else:
+            options = {"ksp_type": "cg" if self._symmetric else "gmres", "ksp_max_it": 500}
+            options |= {"ksp_gmres_restart": 100}
+            if "pc_type" not in given:
+                options |= preconditioners.multigrid_options(problem)
+        self._options = options | (extra or {}) | given
+        database = PETSc.Options(self._prefix)
+        for name, value in self._options.items():
+            database[name] = value
+        try:
+            ksp.setFromOptions()
+        except PETSc.Error as error:
+            self.discard()
+            raise InputError(f"PETSc refuses petsc_options {given}: {_first_line(error)}") from None
+        if not self._direct and "pc_type" not in given:
+            preconditioners.attach_multigrid(ksp.getPC(), problem)
+        self.exact = ksp.getType() == "preonly" and ksp.getPC().getType() in ("lu", "cholesky")
+        log.debug("%s: %d unknowns, %s with %s", problem.name, self.size, ksp.type, ksp.pc.type)
+
+    def solve(self, right: np.ndarray, tolerance: float) -> tuple[np.ndarray, int]:
+        """Return the solution, to a relative `tolerance`, and the iterations it took."""
+        assert self._ksp is not None
+        ksp, given = self._ksp, self._settings[1]
+        if "ksp_rtol" not in given:
+            ksp.setTolerances(rtol=tolerance, atol=1e-200)
+        solution = np.zeros_like(right)
+        vectors = self._vector(right * self._scales), self._vector(solution)
+        try:
+            ksp.solve(*vectors)
+            reason = ksp.getConvergedReason()
+        except PETSc.Error as error:
+            raise SolveError(f"PETSc stopped: {_first_line(error)}") from None
+        finally:
+            for vector in vectors:
+                vector.destroy()
+        if reason > 0 and not parallel.anywhere(self.problem.comm, ~np.isfinite(solution)):
+            self.unused = {name for name in given if not PETSc.Options(self._prefix).used(name)}
+            return solution * self._scales, ksp.getIterationNumber()
+        self._recover(
+            _names(PETSc.KSP.ConvergedReason).get(reason, "") if reason < 0 else "not finite"
+        )
+        return self.solve(right, tolerance)
+
+    def _recover(self, reason: str) -> None:
+        """Set up a solver that may succeed where this one failed, or raise SolveError."""
+        assert self._ksp is not None
+        if self.exact and self._ksp.getPC().getFactorSolverType() == "mumps":
+            code = self._ksp.getPC().getFactorMatrix().getMumpsInfog(1)
+            margin = int(self._options["mat_mumps_icntl_14"])
+            if (
+                code in _MUMPS_WORKSPACE
+                and margin < 1000
+                and "mat_mumps_icntl_14" not in self._settings[1]
+            ):
+                self._create({"mat_mumps_icntl_14": 4 * margin})
+                return
+            raise SolveError(_MUMPS_CAUSES.get(code, f"MUMPS gave code {code} ({reason})"))
+        if (
+            self._direct
+            or self._settings != ("auto", {})
+            or self.size > _FALLBACK_LIMIT[self.problem.dim]
+        ):
+            raise SolveError(f"the linear solver did not converge ({reason})")
+        log.warning("the iterative solver failed (%s); going on with a direct one", reason)
+        self._direct = True
+        self._create()
+
+    def discard(self) -> None:
+        """Release the factorisation or the multigrid hierarchy."""
+        if self._ksp is not None:
+            self._ksp.destroy()
+            self._ksp = None
+        database = PETSc.Options(self._prefix)
+        for name in self._options:
+            database.delValue(name)
+        self._options = {}
+
+
+def _first_line(error: PETSc.Error) -> str:
+    lines = [line.partition("] ")[2] for line in str(error).splitlines() if "() at " not in line]
+    return next((line for line in lines if line), f"error {error.ierr}")

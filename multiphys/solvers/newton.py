@@ -1,0 +1,151 @@
+"""Newton's method, with a Jacobian that is kept for as long as it serves.
+
+Progress is judged by the size of the correction relative to each field's range (Deuflhard's
+natural monotonicity test), never by the residual. That is free of units, so a micrometre model
+converges like a metre one. While corrections shrink quickly, the old factorisation is reused and
+Anderson mixing makes up for its age; this carries over from one solve to the next. PETSc's SNES
+can lag a Jacobian only by a fixed count.
+"""
+
+from dataclasses import astuple, dataclass
+
+import numpy as np
+
+from multiphys import parallel
+from multiphys.errors import SolveError
+from multiphys.progress import log
+from multiphys.solvers.anderson import Anderson
+from multiphys.solvers.linear import LinearSolver
+from multiphys.solvers.problem import Problem
+from multiphys.solvers.settings import Solve
+
+# A kept Jacobian must shrink each correction to this share of the one before.
+_KEEP_DIRECT, _KEEP_ITERATIVE = 0.5, 0.3
+_LEAST_DAMPING = 1e-4
+# Corrections below this that a fresh Jacobian cannot shrink are round-off.
+_ROUND_OFF = 1e-6
+_ANDERSON_DEPTH = 8
+_INEXACT = 1e-3
+
+
+@dataclass(frozen=True)
+class Effort:
+    """The work that a solve took."""
+
+    iterations: int = 0
+    jacobians: int = 0
+    linear_iterations: int = 0
+
+    def __add__(self, other: "Effort") -> "Effort":
+        return Effort(*(a + b for a, b in zip(astuple(self), astuple(other), strict=True)))
+
+
+class Newton:
+    """Solves one `Problem`, again and again."""
+
+    def __init__(self, problem: Problem) -> None:
+        self.problem = problem
+        self.linear = LinearSolver(problem)
+        self._anderson = Anderson(problem.comm, _ANDERSON_DEPTH)
+        self._effort = Effort()
+
+    def solve(self, settings: Solve) -> Effort:
+        """Solve from the present values; raise SolveError if that fails."""
+        self._effort = Effort()
+        self.linear.configure(settings)
+        try:
+            self._iterate(settings)
+        except SolveError as error:
+            self.linear.discard()
+            raise SolveError(f"the solve for {self.problem.name} failed: {error}") from None
+        return self._effort
+
+    def _iterate(self, settings: Solve) -> None:
+        problem = self.problem
+        values, residual = problem.get(), problem.residual()
+        if not self._finite(residual):
+            raise SolveError("its equations are not finite at the starting values")
+        fresh = self.linear.ready and problem.matrix_is_current()
+        if not self.linear.ready or (problem.linear and not fresh and not self.linear.exact):
+            fresh = self._refresh(values)
+        if problem.linear and fresh and not settings.petsc_options:
+            problem.set(values + self._correction(residual, 0.1 * settings.tolerance))
+            self._effort += Effort(iterations=1)
+            return
+
+        self._anderson.reset()
+        correction, damping = self._correction(residual), 1.0
+        for _ in range(settings.max_iterations):
+            self._effort += Effort(iterations=1)
+            scales = np.maximum(problem.scales(values), problem.scales(values + correction))
+            size = self._norm(correction / scales)
+            log.debug("%s: correction %.2e%s", problem.name, size, ", new Jacobian" * fresh)
+            if size <= settings.tolerance:
+                problem.set(values + correction)
+                return
+            step = self._anderson.next(values, correction, scales) - values
+            damping = min(damping, self._stay_positive(values, step))
+            problem.set(values + damping * step)
+            new_residual = problem.residual()
+            new_correction = self._correction(new_residual) if self._finite(new_residual) else None
+            ratio = np.inf if new_correction is None else self._norm(new_correction / scales) / size
+
+            if new_correction is not None and ratio < 1 - damping / 4:
+                values, residual, correction = problem.get(), new_residual, new_correction
+                keep = _KEEP_DIRECT if self.linear.exact else _KEEP_ITERATIVE
+                fresh, serves = False, damping == 1 and ratio < keep
+                damping = min(1.0, 4 * damping)
+                if serves:
+                    continue
+            else:
+                problem.set(values)
+                if fresh and size < _ROUND_OFF:
+                    return
+                if fresh:
+                    damping /= 2 if ratio < 2 else 4
+                    if damping < _LEAST_DAMPING:
+                        raise SolveError(f"Newton's method stalled at a correction of {size:.1e}")
+                    self._anderson.reset()
+                    continue
+                damping = 1.0
+            fresh = self._refresh(values)
+            correction = self._correction(residual)
+        raise SolveError(
+            f"the correction is still {size:.1e} after {settings.max_iterations} iterations"
+        )
+
+    def _refresh(self, values: np.ndarray) -> bool:
+        self.problem.assemble_matrix()
+        self.linear.renew(self.problem.scales(values))
+        self._anderson.reset()
+        self._effort += Effort(jacobians=1)
+        return True
+
+    def _correction(self, residual: np.ndarray, tolerance: float = _INEXACT) -> np.ndarray:
+        correction, iterations = self.linear.solve(-residual, tolerance)
+        self._effort += Effort(linear_iterations=iterations)
+        return correction
+
+    def _stay_positive(self, values: np.ndarray, step: np.ndarray) -> float:
+        """Return the share of `step` that keeps an absolute temperature above zero."""
+        falls = [
+            -step[b.entries][values[b.entries] > 0] / values[b.entries][values[b.entries] > 0]
+            for b in self.problem.blocks
+            if b.positive and not self.problem.linear
+        ]
+        steepest = parallel.extremes(self.problem.comm, np.concatenate([[0.0], *falls]))[1]
+        return 1.0 if steepest < 0.99 else 0.7 / steepest
+
+    def _norm(self, scaled: np.ndarray) -> float:
+        """Return the greatest root mean square of the fields."""
+        parts = [scaled[block.entries] for block in self.problem.blocks]
+        with np.errstate(over="ignore"):
+            sums = self.problem.comm.allreduce(np.array([[p @ p, len(p)] for p in parts]))
+        return float(np.sqrt(np.max(sums[:, 0] / sums[:, 1])))
+
+    def _finite(self, values: np.ndarray) -> bool:
+        return not parallel.anywhere(self.problem.comm, ~(np.abs(values) < 1e100))
+
+    def close(self) -> None:
+        self.linear.discard()
+        self.problem.close()

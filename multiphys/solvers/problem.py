@@ -1,0 +1,57 @@
+"""What the solvers need to know of a system of equations."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import Any, Protocol
+
+from mpi4py import MPI
+
+import numpy as np
+
+
+@dataclass(frozen=True)
+class Block:
+    """One field's share of the vectors.
+
+    `from_linear` gives the interpolation from elements of degree 1, for multigrid.
+    """
+
+    name: str
+    entries: slice
+    components: int
+    positive: bool
+    from_linear: Callable[[], tuple[Any, int]] | None
+
+
+class Problem(Protocol):
+    """Equations F(x) = 0. Arrays hold the entries that this rank owns."""
+
+    name: str
+    comm: MPI.Intracomm
+    dim: int
+    linear: bool
+    matrix: Any
+
+    @property
+    def blocks(self) -> Sequence[Block]: ...
+
+    def get(self) -> np.ndarray:
+        """Return a copy of x."""
+
+    def set(self, values: np.ndarray) -> None:
+        """Change x."""
+
+    def scales(self, values: np.ndarray) -> np.ndarray:
+        """Return, for each entry, the size against which a change of it is judged."""
+
+    def residual(self) -> np.ndarray:
+        """Return F(x)."""
+
+    def assemble_matrix(self) -> None:
+        """Fill `matrix` with dF/dx."""
+
+    def matrix_is_current(self) -> bool:
+        """Tell whether `matrix` still is dF/dx."""
+
+    def close(self) -> None:
+        """Release the matrix."""

@@ -1,0 +1,128 @@
+"""Unit names and their dimensions. Text is converted at the door; inside, all is SI."""
+
+import functools
+import re
+from dataclasses import dataclass
+from typing import Any
+
+from multiphys.errors import InputError
+
+_BASES = {
+    "[mass]": "kg",
+    "[length]": "m",
+    "[time]": "s",
+    "[current]": "A",
+    "[temperature]": "K",
+    "[substance]": "mol",
+}
+
+# Names whose meaning in pint is not the engineer's (there, rpm carries 2 pi and mil is an angle).
+_ALIASES = {
+    "rpm": "1/min",
+    "mil": "thou",
+    "CFM": "ft**3/min",
+    "cfm": "ft**3/min",
+    "LPM": "L/min",
+    "lpm": "L/min",
+    "gpm": "gallon/min",
+    "Ohm": "ohm",
+    "mOhm": "mohm",
+    "kOhm": "kohm",
+    "uOhm": "uohm",
+    "%": "percent",
+}
+
+
+@dataclass(frozen=True)
+class Unit:
+    """A unit: `value * factor + offset` is SI, and `powers` are those of kg, m, s, A, K, mol."""
+
+    factor: float = 1.0
+    powers: tuple[float, ...] = (0.0,) * len(_BASES)
+    offset: float = 0.0
+
+    def __mul__(self, other: "Unit") -> "Unit":
+        powers = tuple(round(a + b, 9) for a, b in zip(self.powers, other.powers, strict=True))
+        return Unit(self.factor * other.factor, powers)
+
+    def __truediv__(self, other: "Unit") -> "Unit":
+        return self * other**-1
+
+    def __pow__(self, exponent: float) -> "Unit":
+        return Unit(self.factor**exponent, tuple(round(p * exponent, 9) for p in self.powers))
+
+    @property
+    def dimensionless(self) -> bool:
+        return not any(self.powers)
+
+
+@functools.cache
+def _registry() -> Any:
+    # Deferred: pint takes 0.4 s to start, and a study run on its defaults needs no unit parsed.
+    import pint
+
+    return pint.UnitRegistry()
+
+
+@functools.cache
+def find_unit(name: str) -> Unit | None:
+    """Return the unit with this single name, such as `mm`, `degC` or `m2`, if there is one."""
+    if (unit := _look_up(_ALIASES.get(name, name))) is not None:
+        return unit
+    # Products written without a sign: m2, cm3, m2K, kgK.
+    if match := re.fullmatch(r"([^\W\d]+?)([23]?)(K?)", name):
+        stem, power, kelvin = match.groups()
+        if (power or kelvin) and (unit := _look_up(stem)) is not None:
+            unit = unit ** int(power or 1)
+            return unit * require_unit("K") if kelvin else unit
+    return None
+
+
+def require_unit(name: str) -> Unit:
+    """Return the unit with this single name."""
+    unit = find_unit(name)
+    if unit is None:
+        raise InputError(f"unknown unit {name!r}")
+    return unit
+
+
+def _look_up(name: str) -> Unit | None:
+    import pint
+
+    try:
+        unit = _registry().Unit(name)
+        zero, one, two = (_registry().Quantity(x, unit).to_base_units() for x in (0.0, 1.0, 2.0))
+    except (pint.PintError, ValueError, AttributeError, KeyError, TypeError):
+        return None
+    linear = abs(two.magnitude - 2 * one.magnitude + zero.magnitude) <= 1e-9 * abs(two.magnitude)
+    if not linear or not set(unit.dimensionality) <= set(_BASES):
+        return None
+    # The step of an offset scale, without the round-off of subtracting two temperatures.
+    step = (_registry().Quantity(1.0, unit) - _registry().Quantity(0.0, unit)).to_base_units()
+    powers = tuple(float(unit.dimensionality.get(base, 0)) for base in _BASES)
+    return Unit(float(step.magnitude), powers, float(zero.magnitude))
+
+
+def base_name(unit: Unit) -> str:
+    """Spell the dimension of `unit` in SI base units."""
+    factors = [
+        name if power == 1 else f"{name}^{power:g}"
+        for name, power in zip(_BASES.values(), unit.powers, strict=True)
+        if power
+    ]
+    return "*".join(factors) or "1"
+
+
+def prefixed(size: float, unit: str) -> tuple[float, str]:
+    """Return a unit in which values of this SI `size` read well, and its own size."""
+    if unit in ("m", "V", "A", "W", "ohm", "s", "Pa", "N", "J"):
+        for prefix, factor in (("n", 1e-9), ("u", 1e-6), ("m", 1e-3)):
+            if 0.1 * factor <= abs(size) < 100 * factor:
+                return factor, prefix + unit
+    return 1.0, unit
+
+
+def show(value: float, unit: str, digits: int = 5) -> str:
+    """Format an SI value for reading."""
+    factor, name = prefixed(value, unit)
+    return f"{value / factor + 0.0:.{digits}g}" + ("" if name == "1" else f" {name}")

@@ -1,0 +1,104 @@
+"""Values that vary with position, time or temperature, evaluated in NumPy or in UFL alike."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from multiphys.errors import InputError
+from multiphys.expressions import ARITHMETIC, FUNCTIONS, Tree
+
+
+class Scope:
+    """The variables `x`, `y`, `z`, `r`, `t`, `T` and functions such as `sin`, as attributes.
+
+    A Python function given as a value receives one: `lambda at: 300 + at.sin(at.x)`. It is called
+    with arrays in one place and with UFL expressions in another, so it takes its functions from
+    the scope too.
+    """
+
+    def __init__(
+        self,
+        variables: Mapping[str, Any],
+        functions: Mapping[str, Callable[..., Any]] = FUNCTIONS,
+        number: Callable[[float], Any] = float,
+    ) -> None:
+        self.variables = variables
+        self.functions = functions
+        self.number = number
+
+    def __getattr__(self, name: str) -> Any:
+        if name in self.functions:
+            return self.functions[name]
+        if name not in self.variables:
+            raise InputError(f"{name!r} has no value here; use {', '.join(self.variables)}")
+        return self.variables[name]
+
+
+@dataclass(frozen=True)
+class Formula:
+    """A parsed expression of position, time or temperature."""
+
+    tree: Tree
+    text: str = field(compare=False)
+
+    def __call__(self, at: Scope) -> Any:
+        return _evaluate(self.tree, at)
+
+    def __str__(self) -> str:
+        return self.text
+
+
+def _evaluate(tree: Tree, at: Scope) -> Any:
+    if isinstance(tree, str):
+        return getattr(at, tree)
+    if not isinstance(tree, tuple):
+        return at.number(tree)
+    name, *operands = tree
+    if name == "^" and isinstance(exponent := operands[1], float) and exponent.is_integer():
+        # A literal whole power stays a polynomial, and is defined for a negative base.
+        return _evaluate(operands[0], at) ** int(exponent) if exponent else at.number(1.0)
+    return (ARITHMETIC.get(name) or at.functions[name])(*(_evaluate(o, at) for o in operands))
+
+
+@dataclass(frozen=True)
+class Table:
+    """Values against one variable: linear between the rows, and held beyond the ends."""
+
+    points: tuple[float, ...]
+    values: tuple[float, ...]
+    variable: str = "T"
+
+    def __post_init__(self) -> None:
+        if len(self.points) < 2 or len(self.points) != len(self.values):
+            raise InputError("a table needs at least two rows, each with one value")
+        if np.any(np.diff(self.points) <= 0):
+            raise InputError("the first column of a table must rise from row to row")
+
+    def __call__(self, at: Scope) -> Any:
+        argument = getattr(at, self.variable)
+        if isinstance(argument, np.ndarray | float | int):
+            return np.interp(argument, self.points, self.values)
+        knots = [at.number(point) for point in self.points]
+        slopes = np.diff(self.values) / np.diff(self.points)
+        terms = [at.number(self.values[0])] + [
+            at.number(slope) * (at.min(at.max(argument, low), high) - low)
+            for slope, low, high in zip(slopes, knots, knots[1:], strict=False)
+        ]
+        # Summed in pairs, so that a long table does not exhaust UFL's recursion depth.
+        while len(terms) > 1:
+            terms = [sum(terms[i : i + 2]) for i in range(0, len(terms), 2)]
+        return terms[0]
+
+    def __str__(self) -> str:
+        return f"table of {self.variable}, {self.points[0]:g} to {self.points[-1]:g}"
+
+
+type Value = float | Callable[[Scope], Any]
+
+
+def evaluate(value: Value, at: Scope) -> Any:
+    """Return `value` in the scope `at`."""
+    result = value(at) if callable(value) else value
+    return at.number(result) if isinstance(result, float | int) else result

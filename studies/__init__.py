@@ -1,0 +1,21 @@
+"""Known devices, each a module with a `STUDY` and, beside it, a file of published values."""
+
+import importlib
+from typing import TYPE_CHECKING
+
+from multiphys.errors import unknown_name
+
+if TYPE_CHECKING:
+    from multiphys.runs.study import Study
+
+MODULES = {
+    "teg-module": "thermoelectric.module",
+    "te-leg": "thermoelectric.leg",
+}
+
+
+def load(name: str) -> "Study":
+    """Return the study called `name`."""
+    if name not in MODULES:
+        raise unknown_name("study", name, MODULES)
+    return importlib.import_module(f"{__name__}.{MODULES[name]}").STUDY

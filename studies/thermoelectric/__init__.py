@@ -1,0 +1,1 @@
+"""Thermoelectric generators and coolers."""

@@ -1,0 +1,38 @@
+import pytest
+
+import multiphys as mp
+from multiphys.materials.library import LIBRARY
+
+
+@pytest.mark.parametrize("name", LIBRARY)
+def test_each_library_entry_has_a_source_and_a_range(name):
+    material = mp.Material(library=name)
+    low, high = material.valid_temperature
+    assert material.source
+    assert material.at("thermal_conductivity", (low + high) / 2) > 0
+
+
+def test_an_entry_can_be_amended():
+    material = mp.Material(library="copper", thermal_conductivity="380 W/(m*K)")
+    assert (material.thermal_conductivity, material.density) == (380, 8960)
+
+
+def test_a_table_in_a_users_units():
+    rows = [["0 degC", "1 W/(cm*K)"], ["100 degC", "2 W/(cm*K)"]]
+    material = mp.Material.read({"thermal_conductivity": {"table": rows}})
+    assert material.at("thermal_conductivity", 298.15) == pytest.approx(125)
+
+
+@pytest.mark.parametrize(
+    ("inputs", "words"),
+    [
+        ({"library": "coper"}, "did you mean 'copper'"),
+        ({"thermal_conductivty": 1.0}, "did you mean 'thermal_conductivity'"),
+        ({"density": -1.0}, "must be above"),
+        ({"thermal_conductivity": [[1.0, 2.0], [2.0, 1.0]]}, "positive definite"),
+        ({"thermal_conductivity": [[1.0, 0.5], [0.0, 1.0]]}, "symmetric"),
+    ],
+)
+def test_refusals(inputs, words):
+    with pytest.raises(mp.InputError, match=words):
+        mp.Material(**inputs)

@@ -1,0 +1,54 @@
+import pytest
+
+import multiphys as mp
+from tests.support import solved, stack
+
+ENDS = [mp.Temperature(on="bottom", value=300.0), mp.Source(on="chip", power=5.0)]
+MATERIALS = {"board": mp.Material(thermal_conductivity=0.65), "chip": "silicon"}
+PEAK = mp.Max(field="temperature")
+
+
+def board(cells):
+    layers = ("board", 0.005, cells // 2), ("chip", 0.005, cells // 2)
+    return stack(*layers, width=0.01, length=0.01, cells=cells)
+
+
+def peak():
+    return 300 + 5e4 * (0.005 / 0.65 + 0.0025 / 130)
+
+
+def test_multigrid_iterations_do_not_grow_with_the_mesh():
+    counts = []
+    for cells in (6, 18):
+        settings = mp.Steady(linear_solver="iterative")
+        model = solved(board(cells), [mp.Heat(conditions=ENDS)], MATERIALS, settings)
+        assert model.evaluate(PEAK) == pytest.approx(peak(), rel=1e-8)
+        counts.append(model.effort.linear_iterations)
+    assert 1 < counts[0] <= counts[1] + 2
+    assert counts[1] <= 25
+
+
+def test_the_solver_is_picked_by_size():
+    efforts = [solved(board(n), [mp.Heat(conditions=ENDS)], MATERIALS).effort for n in (4, 18)]
+    assert efforts[0].linear_iterations == 1
+    assert efforts[1].linear_iterations > 3
+
+
+def test_petsc_options_override_the_choice():
+    settings = mp.Steady(petsc_options={"pc_type": "jacobi"})
+    model = solved(board(4), [mp.Heat(conditions=ENDS)], MATERIALS, settings)
+    assert model.effort.linear_iterations > 25
+    assert model.evaluate(PEAK) == pytest.approx(peak(), rel=1e-6)
+
+
+@pytest.mark.parametrize(
+    ("options", "error", "words"),
+    [
+        ({"pc_tpye": "lu"}, mp.InputError, "did not use the option pc_tpye"),
+        ({"pc_type": "magic"}, mp.InputError, "magic"),
+        ({"pc_type": "none", "ksp_max_it": 2}, mp.SolveError, "did not converge"),
+    ],
+)
+def test_bad_petsc_options(options, error, words):
+    with pytest.raises(error, match=words):
+        solved(board(4), [mp.Heat(conditions=ENDS)], MATERIALS, mp.Steady(petsc_options=options))

@@ -1,0 +1,106 @@
+import math
+
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+from multiphys.errors import InputError
+from multiphys.expressions import parse
+from multiphys.inputs import In
+from multiphys.values import Scope
+
+
+@pytest.mark.parametrize(
+    ("text", "unit", "value"),
+    [
+        ("0.9mm", "m", 9e-4),
+        ("50 µm", "m", 5e-5),
+        ("27 degC", "K", 300.15),
+        ("-40 °C", "K", 233.15),
+        ("212 degF", "K", 373.15),
+        ("1.5 W/(m*K)", "W/(m*K)", 1.5),
+        ("1.5 W/mK", "W/(m*K)", 1.5),
+        ("10 W/m²K", "W/(m^2*K)", 10),
+        ("900 J/kg K", "J/(kg*K)", 900),
+        ("790 W/cm^2", "W/m^2", 7.9e6),
+        ("1 mΩ", "ohm", 1e-3),
+        ("31 psi", "Pa", 213737.476),
+        ("10 CFM", "m^3/s", 4.719474e-3),
+        ("2 * (3 mm + 1 cm)", "m", 0.026),
+        ("25 degC + 10 K", "K", 308.15),
+        ("-2^2", "1", -4),
+        ("3 %", "1", 0.03),
+    ],
+)
+def test_values(text, unit, value):
+    assert In(unit).convert(text, {}) == pytest.approx(value)
+
+
+def test_a_difference_in_degrees_is_not_shifted():
+    assert In("K", difference=True).convert("5 degC", {}) == pytest.approx(5)
+
+
+@pytest.mark.parametrize(
+    ("text", "unit", "words"),
+    [
+        ("0.9", "m", "has no unit"),
+        (0.9, "m", "has no unit"),
+        ("3 W", "m", "is in W"),
+        ("25 C", "K", "degC"),
+        ("1,5 mm", "m", "decimals with a point"),
+        ("1 mm + 1 s", "m", "joins"),
+        ("20 degC + 5 degC", "K", "two temperatures"),
+        ("1 m / 0", "m", "finite"),
+        ("2 * x", "m", "must be constant"),
+        ("__import__('os').system('true')", "1", "unknown function"),
+        ("(" * 100 + "1" + ")" * 100, "1", "nested"),
+        ("9^9^9^9", "1", "finite"),
+    ],
+)
+def test_refusals_name_the_cause(text, unit, words):
+    with pytest.raises(InputError, match=words):
+        In(unit).convert(text, {})
+
+
+def test_a_formula_of_position_and_time():
+    formula = In("K", of="xt").convert("300 K + x * 2 K/mm * sin(pi * t / 4 s)", {})
+    assert formula(Scope({"x": 0.003, "t": 2.0})) == pytest.approx(306)
+
+
+@given(
+    st.floats(-1e12, 1e12),
+    st.sampled_from([("m", 1), ("mm", 1e-3), ("um", 1e-6), ("inch", 0.0254)]),
+    st.sampled_from(["", " ", "  "]),
+)
+def test_any_number_with_its_unit(number, unit, space):
+    read = In("m").convert(f"{number!r}{space}{unit[0]}", {})
+    assert read == pytest.approx(number * unit[1], rel=1e-13, abs=1e-300)
+
+
+def _joined(operands):
+    (left, a), sign, (right, b) = operands
+    return f"({left} {sign} {right})", {"+": a + b, "-": a - b, "*": a * b}[sign]
+
+
+ARITHMETIC = st.recursive(
+    st.integers(0, 9).map(lambda n: (str(n), n)),
+    lambda inner: st.tuples(inner, st.sampled_from("+-*"), inner).map(_joined),
+    max_leaves=12,
+)
+
+
+@given(ARITHMETIC)
+def test_arithmetic(example):
+    assert parse(example[0]).tree == example[1]
+
+
+PIECES = [*"0123456789.e+-*/^()[], xtT%°µ²", "mm", "K", "degC", "W", "sin", "max", "pi", "1e308"]
+
+
+@given(st.lists(st.sampled_from(PIECES), max_size=14).map("".join) | st.text(max_size=20))
+def test_any_text_gives_a_finite_value_or_an_input_error(text):
+    try:
+        tree = parse(text).tree
+    except InputError:
+        return
+    assert not isinstance(tree, float) or math.isfinite(tree)
