@@ -37,17 +37,20 @@ def show_messages(verbose: bool = False) -> None:
 
 
 @contextlib.contextmanager
-def collected_warnings() -> Iterator[list[str]]:
-    """Gather the distinct warnings logged inside the block, and let each through once."""
+def collected_warnings(shown: set[str]) -> Iterator[list[str]]:
+    """Gather the distinct warnings logged inside the block; let those through that are not yet
+    in `shown`, and add them to it."""
     seen: list[str] = []
 
     def first_time(record: logging.LogRecord) -> bool:
         if record.levelno < logging.WARNING:
             return True
-        if record.getMessage() in seen:
-            return False
-        seen.append(record.getMessage())
-        return True
+        message = record.getMessage()
+        new = message not in shown
+        shown.add(message)
+        if message not in seen:
+            seen.append(message)
+        return new
 
     log.addFilter(first_time)
     try:

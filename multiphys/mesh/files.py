@@ -60,6 +60,8 @@ class GeometryFile(Geometry):
             content = self.file.read_bytes()
         except OSError as error:
             raise InputError(f"cannot read {str(self.file)!r}: {error.strerror}") from None
+        if not content.strip():
+            raise InputError(f"{self.file.name} is empty")
         try:
             scale = {"step": self._step, "geo": self._geo, "msh": self._msh}[self._format](
                 gmsh, content, resolution

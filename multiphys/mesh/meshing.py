@@ -20,6 +20,8 @@ def diagonal(gmsh: Gmsh) -> float:
 
 def fuse(gmsh: Gmsh) -> None:
     """Make touching OpenCASCADE bodies share their faces, and keep every physical group."""
+    from scipy.spatial import KDTree
+
     model, dim = gmsh.model, gmsh.model.getDimension()
     bodies = model.occ.getEntities(dim)
     if not _touch_unshared(gmsh, bodies):
@@ -30,14 +32,36 @@ def fuse(gmsh: Gmsh) -> None:
         if d >= dim - 1
     ]
     faces = sorted({(d, int(t)) for d, _, _, tags in groups if d < dim for t in tags})
+    # Groups may also hold faces of the built-in kernel, which stay as they are.
+    faces = sorted(set(faces) & set(model.occ.getEntities(dim - 1)))
+    marks = _marks(gmsh, faces)
     _, pieces = model.occ.fragment(bodies, faces)
     became = dict(zip(bodies + faces, pieces, strict=True))
+    if faces:
+        # Gmsh may renumber a face that stays whole and still report its old number.
+        now = model.occ.getEntities(dim - 1)
+        distances, nearest = KDTree(_marks(gmsh, now)).query(marks)
+        whole = distances < 1e-6 * diagonal(gmsh)
+        became |= {
+            old: [now[n]] for old, n, same in zip(faces, nearest, whole, strict=True) if same
+        }
     model.removePhysicalGroups()
     model.occ.synchronize()
     for d, tag, name, tags in groups:
         members = {t for old in tags for _, t in became.get((d, old), [(d, old)])}
         model.removePhysicalName(name)
         model.addPhysicalGroup(d, sorted(members), tag, name)
+
+
+def _marks(gmsh: Gmsh, faces: list[tuple[int, int]]) -> np.ndarray:
+    """Return lengths that tell faces apart: the centre, the size and the bounding box."""
+    occ = gmsh.model.occ
+    return np.array(
+        [
+            [*occ.getCenterOfMass(d, t), occ.getMass(d, t) ** (1 / d), *occ.getBoundingBox(d, t)]
+            for d, t in faces
+        ]
+    )
 
 
 def _touch_unshared(gmsh: Gmsh, bodies: list[tuple[int, int]]) -> bool:

@@ -190,4 +190,4 @@ def _section(grid: pv.UnstructuredGrid, axis: int) -> pv.PolyData:
     positions = low.min() + (high.max() - low.min()) * (np.arange(41) + 0.47) / 41
     origin = np.array(grid.center)
     origin[axis] = max(positions, key=merit)
-    return grid.slice("xyz"[axis], origin)
+    return grid.slice("xyz"[axis], origin=origin)

@@ -56,6 +56,7 @@ class Run:
         self._solver_settings = solver_settings or {}
         self._meshed: tuple[Any, Mesh] | None = None
         self._model: Model | None = None
+        self._warned: set[str] = set()
         # What belongs to the point in hand.
         self._point = Point("running", {})
         self._effort = Effort()
@@ -132,7 +133,7 @@ class Run:
         self._point = point = Point("running", task.parameters)
         self._effort, self._solves, self._writer = Effort(), 0, None
         start = time.perf_counter()
-        with collected_warnings() as point.warnings:
+        with collected_warnings(self._warned) as point.warnings:
             try:
                 quantities = task.evaluate(self)
                 if bad := [name for name, q in quantities.items() if not math.isfinite(q.value)]:

@@ -1,6 +1,7 @@
 """Linear solvers, picked by size: MUMPS when small, Krylov with multigrid when large."""
 
 import itertools
+import weakref
 from typing import Any
 
 from mpi4py import MPI  # noqa: F401
@@ -48,6 +49,7 @@ class LinearSolver:
         self._prefix = next(_prefixes)
         self._options: dict[str, Any] = {}
         self._scales: np.ndarray | float = 1.0
+        weakref.finalize(self, _forget, self._prefix, self._options)
 
     @property
     def ready(self) -> bool:
@@ -107,7 +109,7 @@ class LinearSolver:
             options |= {"ksp_gmres_restart": 100}
             if "pc_type" not in given:
                 options |= preconditioners.multigrid_options(problem)
-        self._options = options | (extra or {}) | given
+        self._options |= options | (extra or {}) | given
         database = PETSc.Options(self._prefix)
         for name, value in self._options.items():
             database[name] = value
@@ -138,7 +140,7 @@ class LinearSolver:
             for vector in vectors:
                 vector.destroy()
         if reason > 0 and not parallel.anywhere(self.problem.comm, ~np.isfinite(solution)):
-            self.unused = {name for name in given if not PETSc.Options(self._prefix).used(name)}
+            self.unused = {name for name in given if not PETSc.Options().used(self._prefix + name)}
             return solution * self._scales, ksp.getIterationNumber()
         self._recover(
             _names(PETSc.KSP.ConvergedReason).get(reason, "") if reason < 0 else "not finite"
@@ -174,10 +176,15 @@ class LinearSolver:
         if self._ksp is not None:
             self._ksp.destroy()
             self._ksp = None
-        database = PETSc.Options(self._prefix)
-        for name in self._options:
-            database.delValue(name)
-        self._options = {}
+        _forget(self._prefix, self._options)
+
+
+def _forget(prefix: str, options: dict[str, Any]) -> None:
+    """Take options out of PETSc's database, which lists unread ones when the program ends."""
+    database = PETSc.Options(prefix)
+    for name in options:
+        database.delValue(name)
+    options.clear()
 
 
 def _first_line(error: PETSc.Error) -> str:

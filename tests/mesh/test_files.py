@@ -61,6 +61,21 @@ def test_mesh_formats_with_overlapping_groups(tmp_path, version, binary, degree)
     assert conductance(mesh, {"both": UNIT}) == pytest.approx(0.5)
 
 
+def test_faces_that_fusing_splits_or_renumbers_keep_their_names(tmp_path):
+    path = tmp_path / "blocks.geo"
+    path.write_text("""SetFactory("OpenCASCADE");
+        Box(1) = {0, 0, 0, 3, 3, 1}; Box(2) = {1, 1, 1, 1, 2, 2};
+        Physical Volume("all") = {1, 2}; Physical Surface("upper") = {6};
+        Physical Surface("side") = {7}; Physical Surface("lid") = {12};
+    """)
+    mesh = load(path)
+    heat = mp.Heat(conditions=[mp.Temperature(on="lid", value=300.0)])
+    for name, area in (("upper", 9e-12), ("side", 4e-12), ("lid", 2e-12)):
+        heated = heat.replace(conditions=[*heat.conditions, mp.Flux(on=name, value=1e6)])
+        terms = solved(mesh, [heated], {"all": UNIT}).balances()["energy"].terms
+        assert terms[f"flux on {name}"] == pytest.approx(1e6 * area)
+
+
 @settings(max_examples=25)
 @given(st.floats(0, 1, exclude_max=True))
 def test_a_cut_off_mesh_is_refused(tmp_path_factory, share):
@@ -117,7 +132,8 @@ def test_too_fine_a_mesh_is_refused_before_meshing(tmp_path):
     [
         ("a.step", "ISO-10303-21;\nHEADER;", "not a whole STEP file"),
         ("a.geo", "Point(1) = {0, 0", "a.geo"),
-        ("a.geo", "", "no solid and no surface"),
+        ("a.geo", "", "is empty"),
+        ("a.geo", "Point(1) = {0, 0, 0};\n", "no solid and no surface"),
         ("a.msh", "Point(1) = {0, 0, 0};", "not a Gmsh mesh"),
         ("a.stl", "", "use .step"),
     ],

@@ -99,8 +99,9 @@ def test_a_sweep_keeps_its_forms_and_its_factorisation():
 
     model = solved(leg(), physics(0.5), {"leg": LEG})
     compiled = model.compiled
-    model.update(physics(0.55), {"leg": LEG.replace(thermal_conductivity=1.6)})
-    model.solve()
+    for current in (0.53, 0.55):
+        model.update(physics(current), {"leg": LEG.replace(thermal_conductivity=1.6)})
+        model.solve()
     assert model.compiled is compiled
     assert model.effort.jacobians == 0
     exact = (4e-4 * 300 + 0.55**2 * 0.04 / 2) / (4e-4 + 2e-4 * 0.55)

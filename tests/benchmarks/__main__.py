@@ -1,0 +1,23 @@
+"""`make bench`, or `make bench ONLY=name`: ratios of time within one run, and peak memory."""
+
+import importlib
+import sys
+
+from multiphys.errors import unknown_name
+
+BENCHMARKS = {
+    "load-curve": "thermoelectric.load_curve",
+    "whole-module": "thermoelectric.whole_module",
+}
+
+for name in sys.argv[1:]:
+    if name not in BENCHMARKS:
+        sys.exit(f"error: {unknown_name('benchmark', name, BENCHMARKS)}")
+
+missed = []
+for name in sys.argv[1:] or BENCHMARKS:
+    module, function = BENCHMARKS[name].split(".")
+    print(f"\n== {name}", flush=True)
+    if not getattr(importlib.import_module(f"{__package__}.{module}"), function)():
+        missed.append(name)
+sys.exit(f"\nmissed: {', '.join(missed)}" if missed else 0)

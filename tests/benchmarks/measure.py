@@ -1,0 +1,47 @@
+"""Timing, peak memory, and the report of a target."""
+
+import json
+import tempfile
+import time
+from pathlib import Path
+
+from tests.support import mpirun
+
+_WITH_PEAK = """
+import resource, sys
+from multiphys import cli, parallel
+try:
+    cli.main(sys.argv[1:])
+finally:
+    peak = parallel.total(parallel.WORLD, resource.getrusage(resource.RUSAGE_SELF).ru_maxrss)
+    if parallel.WORLD.rank == 0:
+        print("peak", peak * 1024)
+"""
+
+
+def timed(work):
+    """Return the seconds that `work` takes, and its result."""
+    start = time.perf_counter()
+    result = work()
+    return time.perf_counter() - start, result
+
+
+def run_apart(ranks, target, *arguments):
+    """Run a study in a job of its own. Return its seconds, the sum of the ranks' peak memory in
+    GB, and its points."""
+    with tempfile.TemporaryDirectory() as folder:
+        flags = ["--no-plots", "--out", folder]
+        command = ["-c", _WITH_PEAK, "run", target, *arguments, *flags]
+        seconds, done = timed(lambda: mpirun(ranks, *command, timeout=None))
+        if done.status:
+            raise RuntimeError(done.err)
+        points = json.loads((Path(folder) / "results.json").read_text())["points"]
+    return seconds, float(done.out.split()[-1]) / 1e9, points
+
+
+def report(what, value, at_least=None, at_most=None):
+    """Print a figure beside its target, and tell whether it meets it."""
+    met = value >= at_least if at_most is None else value <= at_most
+    target = f"at least {at_least:g}" if at_most is None else f"at most {at_most:g}"
+    print(f"{what}: {value:.3g} ({target}: {'met' if met else 'MISSED'})", flush=True)
+    return met
