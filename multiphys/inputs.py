@@ -261,9 +261,9 @@ class Choice(Inputs):
 
     @classmethod
     def _build(cls, data: Any, build: Any, info: ValidationInfo) -> Any:
-        if cls.type or isinstance(data, cls):
+        members = {} if cls.type or isinstance(data, cls) else cls.members()
+        if not members:
             return super()._build(data, build, info)
-        members = cls.members()
         if not isinstance(data, Mapping) or "type" not in data:
             raise InputError(f"needs a table whose `type` is one of {', '.join(members)}")
         if not isinstance(data["type"], str) or data["type"] not in members:

@@ -76,6 +76,10 @@ class Table:
         if np.any(np.diff(self.points) <= 0):
             raise InputError("the first column of a table must rise from row to row")
 
+    @property
+    def span(self) -> tuple[float, float]:
+        return self.points[0], self.points[-1]
+
     def __call__(self, at: Scope) -> Any:
         argument = getattr(at, self.variable)
         if isinstance(argument, np.ndarray | float | int):

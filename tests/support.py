@@ -12,8 +12,9 @@ import numpy as np
 import ufl
 
 import multiphys as mp
+from multiphys.geometry.grid import Span, draw_grid
 from multiphys.launcher import bundled_launcher, serial_environment
-from multiphys.mesh.source import gmsh_session
+from multiphys.mesh.source import Frame, Geometry, gmsh_session
 
 ROOT = Path(__file__).parents[1]
 EXAMPLES = ROOT / "docs" / "examples"
@@ -32,6 +33,23 @@ def stack(*layers, cells=1, **more):
     return mp.Mesh(mp.Layers(layers=layers, cells=cells, **more))
 
 
+class Cavity(Geometry):
+    """The unit square, with cells that are finest at the walls."""
+
+    cells: int
+
+    def draw(self, gmsh, resolution):
+        names = [("left", "right"), ("bottom", "top")]
+        axes = [[Span(1.0, self.cells, 5.0, both_ends=True)]] * 2
+        return Frame(draw_grid(gmsh, axes, lambda _: ["body"], lambda _, a, side: [names[a][side]]))
+
+
+def drawn(folder, script, resolution="normal"):
+    """Return the mesh of a Gmsh script in metres."""
+    (folder / "drawn.geo").write_text(script)
+    return mp.Mesh(mp.GeometryFile(file=folder / "drawn.geo", length_unit="m"), resolution)
+
+
 def solved(mesh, physics, materials, settings=None):
     model = mp.Model(mesh, physics, materials)
     model.solve(settings)
@@ -42,12 +60,18 @@ def at(model, field, *point, **more):
     return model.evaluate(mp.PointValue(field=field, at=point, **more))
 
 
-def l2_error(model, name, exact):
+def l2_error(model, name, exact, up_to_a_constant=False):
     """Return the L2 norm of a field less `exact`, a function of the scope."""
     field, integrator = model.state.fields[name], model.integrator
+    cells = model.mesh.cells(field.unknown.blocks)
+
+    def integral(value):
+        return integrator.total(integrator.kernel([(cells, value)], field.unknown.degree + 2).form)
+
     miss = field.function - model.compiled.system.value(exact)
-    squared = [(model.mesh.cells(field.unknown.blocks), ufl.inner(miss, miss))]
-    return math.sqrt(integrator.total(integrator.kernel(squared, field.unknown.degree + 2).form))
+    if up_to_a_constant:
+        miss -= integrator.constant(integral(miss) / integrator.size(cells))
+    return math.sqrt(integral(ufl.inner(miss, miss)))
 
 
 def order(errors):

@@ -68,7 +68,9 @@ def _print_materials(materials: dict[str, "Material"]) -> None:
         holds = f"; holds from {valid[0]:g} to {valid[1]:g} K" if valid else ""
         rows.append((role, material.library or "", material.source + holds))
         for name in material.properties():
-            if (value := getattr(material, name)) is not None:
+            if (value := getattr(material, name)) is not None and (
+                name != "pressure" or material.coolprop
+            ):
                 unit = unit_of(type(material).model_fields[name])
                 rows.append((f"{role}.{name}", _text(value, unit), ""))
     if rows:

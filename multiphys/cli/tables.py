@@ -53,6 +53,8 @@ def print_points(record: "Record", swept: Sequence[str]) -> None:
             print_table(
                 ["quantity", "value"], [(n, text(q)) for n, q in points[0].quantities.items()]
             )
+        if numbers := points[0].numbers:
+            print_table(["number", "value"], [(n, f"{v:.4g}") for n, v in numbers.items()])
         for name, balance in points[0].balances.items():
             rows = [
                 [label, show(value, balance["unit"], 6)]

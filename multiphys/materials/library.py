@@ -1,7 +1,7 @@
 """The built-in materials, in SI.
 
-The constants are room-temperature values. Their source states no range, so the ranges given
-for them are assumed.
+The solids' constants are room-temperature values. Their source states no range, so the ranges
+given for them are assumed.
 """
 
 from typing import Any
@@ -44,7 +44,15 @@ def _bismuth_telluride(sign: float) -> dict[str, Any]:
     }
 
 
+def _fluid(name: str) -> dict[str, Any]:
+    return {"source": f"CoolProp's {name} (Bell et al., 2014)", "coolprop": name}
+
+
 LIBRARY: dict[str, dict[str, Any]] = {
+    "air": _fluid("Air"),
+    "helium": _fluid("Helium"),
+    "nitrogen": _fluid("Nitrogen"),
+    "water": _fluid("Water"),
     "alumina": _solid(3900.0, 900.0, 27.0, (270.0, 400.0)),
     "aluminium": _solid(2700.0, 900.0, 238.0, (200.0, 600.0), 3.774e7),
     "bismuth_telluride_n": _bismuth_telluride(-1.0),

@@ -9,9 +9,12 @@ from pydantic import ValidationInfo
 
 from multiphys.errors import InputError, SolveError, unknown_name
 from multiphys.inputs import In, Inputs, Kelvin, Parameters, about
+from multiphys.materials.fluids import ATMOSPHERE, Fluid, FluidProperty
 from multiphys.materials.library import LIBRARY
 from multiphys.progress import log
 from multiphys.values import Scope, Table, Value, evaluate
+
+_SIGNED = ("seebeck", "thermal_expansion")
 
 
 @dataclass(frozen=True)
@@ -50,12 +53,25 @@ class Material(Inputs):
     valid_temperature: tuple[Kelvin, Kelvin] | None = about(
         "range in which the values hold; a solution outside it draws a warning", None
     )
+    coolprop: str | None = about('a fluid of CoolProp, such as "Water" or "INCOMP::MEG-30%"', None)
+    pressure: Annotated[float, In("Pa", above=0)] = about(
+        "absolute pressure at which CoolProp's properties are read", ATMOSPHERE
+    )
     density: Annotated[Value, In("kg/m^3", above=0, of="T")] | None = about("density", None)
     specific_heat: Annotated[Value, In("J/(kg*K)", above=0, of="T")] | None = about(
         "specific heat at constant pressure", None
     )
     thermal_conductivity: Annotated[Any, _Directed("W/(m*K)", above=0, of="T")] | None = about(
         "thermal conductivity: one value, one per axis, or a matrix", None
+    )
+    viscosity: Annotated[Value, In("Pa*s", above=0, of="T")] | None = about(
+        "dynamic viscosity; none for a solid", None
+    )
+    thermal_expansion: Annotated[Value, In("1/K", of="T")] | None = about(
+        "volume expansion, for buoyancy; by default it follows from the density", None
+    )
+    gas_constant: Annotated[Value, In("J/(kg*K)", above=0)] | None = about(
+        "specific gas constant, for an ideal gas", None
     )
     electrical_conductivity: Annotated[Any, _Directed("S/m", above=0, of="T")] | None = about(
         "electrical conductivity: one value, one per axis, or a matrix; none for an insulator", None
@@ -69,19 +85,32 @@ class Material(Inputs):
         if isinstance(data, str):
             return cls(library=data)
         material = super()._build(data, build, info)
-        if isinstance(data, Mapping) and material.library is not None:
+        if not isinstance(data, Mapping):
+            return material
+
+        def supply(values: Mapping[str, Any]) -> None:
+            # Only while it is being built: the material is not shared yet.
+            material.__dict__.update({n: value for n, value in values.items() if n not in data})
+
+        if material.library is not None:
             if material.library not in LIBRARY:
                 raise unknown_name("library material", material.library, LIBRARY)
-            for name, value in LIBRARY[material.library].items():
-                # Only while it is being built: the material is not shared yet.
-                if name not in data:
-                    material.__dict__[name] = value
+            supply(LIBRARY[material.library])
+        if material.coolprop is not None:
+            fluid = Fluid(material.coolprop, material.pressure, material.valid_temperature)
+            supply(fluid.properties())
         return material
 
     @classmethod
     def properties(cls) -> list[str]:
         """Return the names of all properties."""
-        return [n for n in cls.model_fields if n not in ("library", "source", "valid_temperature")]
+        described = ("library", "source", "valid_temperature", "coolprop")
+        return [name for name in cls.model_fields if name not in described]
+
+    @property
+    def substance(self) -> tuple[Any, ...]:
+        """What is equal for two materials that are one fluid."""
+        return self.density, self.viscosity, self.specific_heat
 
     def at(self, name: str, temperature: float | np.ndarray) -> Any:
         """Return a property at a temperature in K; a tensor has its two indices last."""
@@ -103,13 +132,13 @@ class Material(Inputs):
         for name in sorted(used):
             value = getattr(self, name)
             for entry in sum(value, ()) if isinstance(value, tuple) else (value,):
-                if isinstance(entry, Table):
-                    ranges.append((entry.points[0], entry.points[-1]))
-                    held = "; tables hold their end values"
+                if isinstance(entry, Table | FluidProperty):
+                    ranges.append(entry.span)
+                    held = "; properties hold their end values"
             values = self.at(name, temperatures)
             if values.ndim > 1:
                 values = np.linalg.eigvalsh(np.nan_to_num(values))[:, 0]
-            bad = ~np.isfinite(values) | ((values <= 0) & (name != "seebeck"))
+            bad = ~np.isfinite(values) | ((values <= 0) & (name not in _SIGNED))
             if bad.any():
                 raise SolveError(
                     f"the {name} of {region!r} is {values[bad][0]:.4g} at "

@@ -221,9 +221,30 @@ class Mesh:
 
     def facets_within(self, nodes: np.ndarray) -> np.ndarray:
         """Return the mask of the facets whose nodes are all flagged."""
+        return self._on_facets(nodes).all(axis=2)
+
+    def _on_facets(self, values: np.ndarray) -> np.ndarray:
+        """Return nodal values as (owned cell, local facet, node of the facet)."""
         layout = self.dolfinx.geometry.cmaps[0].create_dof_layout()
         closure = [layout.entity_closure_dofs(self.dim - 1, f) for f in range(self.num_facets)]
-        return nodes[self.cell_nodes[: self.num_owned]][:, closure].all(axis=2)
+        return values[self.cell_nodes[: self.num_owned]][:, closure]
+
+    def facets_normal_to(self, axis: int) -> np.ndarray:
+        """Return the mask of the flat facets that face along a coordinate axis."""
+        return self._facing[axis]
+
+    @functools.cached_property
+    def _facing(self) -> np.ndarray:
+        extents = np.array([np.ptp(self._on_facets(axis), axis=2) for axis in self.points.T])
+        return extents <= 1e-7 * np.sort(extents, axis=0)[1]
+
+    def normals(self, cells: np.ndarray, facet: int, reference: np.ndarray) -> np.ndarray:
+        """Return the outward unit normals of a local facet, as (cell, point, coordinate)."""
+        slopes = self.shape_functions.tabulate(1, reference)[1:, :, :, 0]
+        jacobians = np.einsum("rpn,cnx->cprx", slopes, self.points[self.cell_nodes[cells]])
+        outward = basix.cell.facet_outward_normals(self.dolfinx.basix_cell())[facet]
+        normals = np.linalg.inv(jacobians) @ outward
+        return normals / np.linalg.norm(normals, axis=2, keepdims=True)
 
     def cells(self, blocks: Blocks) -> Place:
         """Return the owned cells of `blocks`."""
@@ -250,6 +271,11 @@ class Mesh:
         other_facet = np.nonzero(self._facets[other] == self._facets[cell, facet][:, None])[1]
         entities = np.column_stack([cell, facet, other, other_facet]).astype(np.int32)
         return Place("interior_facet", (faces, blocks), entities)
+
+    def restrict(self, place: Place, blocks: Blocks) -> Place:
+        """Return the part of `place` that belongs to the cells of `blocks`."""
+        within = self.membership(blocks)[self.block[place.entities[:, 0]]]
+        return Place(place.kind, (place.key, blocks), place.entities[within])
 
     def is_empty(self, place: Place) -> bool:
         return not parallel.anywhere(self.comm, len(place.entities) > 0)

@@ -1,7 +1,8 @@
 """The residual and Jacobian of a group of fields that must be solved together."""
 
 import zlib
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from typing import NamedTuple
 
 from mpi4py import MPI  # noqa: F401
 
@@ -16,51 +17,88 @@ from multiphys import parallel
 from multiphys.model.constraints import Constraints
 from multiphys.model.field import Field
 from multiphys.model.kernels import Integral, Kernel, form_of
+from multiphys.physics.equation import Expr
 from multiphys.solvers.problem import Block
 
 # Differences below this share of a field's magnitude are resolved only to the tolerance times it.
 _LEVEL_SHARE = 1e-3
 
 
+class _Slope(NamedTuple):
+    """A part of the Jacobian's block (row, column), and the prescribed values of its columns."""
+
+    row: int
+    column: int
+    kernel: Kernel
+    condition: dolfinx.fem.DirichletBC
+
+
+def _coefficients(integrals: list[Integral]) -> set[Expr]:
+    return set().union(*(ufl.algorithms.extract_coefficients(i) for _, i, _ in integrals))
+
+
 def solution_order(
     fields: Sequence[Field], integrals: dict[str, list[Integral]]
-) -> list[list[Field]]:
-    """Group the fields that depend on each other, and order the groups by what they need."""
-    uses = [
-        set().union(*(ufl.algorithms.extract_coefficients(i) for _, i, _ in integrals[f.name]))
-        for f in fields
-    ]
+) -> tuple[list[list[Field]], bool]:
+    """Group the fields that depend on each other, and order the groups by what they need.
+
+    Also tell whether a group uses a later one's field, frozen, so that all must be repeated.
+    """
+    uses = [_coefficients(integrals[field.name]) for field in fields]
     needs = np.array([[other.function in used for other in fields] for used in uses])
     _, group = connected_components(needs, connection="strong")
     reach = np.linalg.matrix_power(needs | np.eye(len(fields), dtype=bool), len(fields))
-    order = dict.fromkeys(group[np.argsort(reach.sum(axis=1), kind="stable")])
-    return [[f for f, g in zip(fields, group, strict=True) if g == label] for label in order]
+    order = list(dict.fromkeys(group[np.argsort(reach.sum(axis=1), kind="stable")]))
+    turn = np.array([order.index(label) for label in group])
+    lags = np.array([[other.frozen in used for other in fields] for used in uses])
+    groups = [[f for f, g in zip(fields, group, strict=True) if g == label] for label in order]
+    return groups, bool((lags & (turn[:, None] < turn)).any())
 
 
 class Assembly:
-    """A `Problem` for the solvers. Its vectors hold the owned entries, field after field."""
+    """A `Problem` for the solvers. Its vectors hold the owned entries, field after field.
+
+    `inertia(field, weight)` gives the form that a step in pseudo-time adds to the Jacobian.
+    """
 
     def __init__(
-        self, constraints: Sequence[Constraints], integrals: dict[str, list[Integral]]
+        self,
+        constraints: Sequence[Constraints],
+        integrals: dict[str, list[Integral]],
+        inertia: Callable[[str, float], Kernel | None],
+        thawed: Callable[[Expr], Expr],
     ) -> None:
-        self.constraints = constraints
+        self.constraints, self._inertia = constraints, inertia
         self.fields = fields = [c.field for c in constraints]
         mesh = fields[0].mesh
         self.comm, self.dim = mesh.comm, mesh.dim
         self.name = " and ".join(field.name for field in fields)
+        self.can_relax = any(field.unknown.nature == "flow" for field in fields)
+        variables = [
+            (j, function)
+            for j, field in enumerate(fields)
+            for function in (field.function, field.corners)
+            if function is not None
+        ]
+        self._conditions = [constraints[j].condition(f.function_space) for j, f in variables]
         self._residuals: list[Kernel] = []
-        self._jacobians: dict[tuple[int, int], Kernel] = {}
+        self._jacobians: list[_Slope] = []
         for i, row in enumerate(fields):
             form, places = form_of(mesh, integrals[row.name])
-            self._residuals.append(Kernel(mesh, form, places))
-            for j, column in enumerate(fields):
-                slope = ufl.derivative(form, column.function, ufl.TrialFunction(column.space))
+            self._residuals.append(Kernel(mesh, thawed(form), places))
+            for (j, function), condition in zip(variables, self._conditions, strict=True):
+                slope = ufl.derivative(form, function, ufl.TrialFunction(function.function_space))
                 if not (slope := ufl.algorithms.expand_derivatives(slope)).empty():
-                    self._jacobians[i, j] = Kernel(mesh, slope, places)
-        forms = [kernel.ufl for kernel in self._jacobians.values()]
+                    self._jacobians.append(
+                        _Slope(i, j, Kernel(mesh, thawed(slope), places), condition)
+                    )
+        forms = [slope.kernel.ufl for slope in self._jacobians]
         self._functions = list({f: None for form in forms for f in form.coefficients()})
         self._constants = list({c: None for form in forms for c in form.constants()})
-        self.linear = not any(field.function in set(self._functions) for field in fields)
+        used = _coefficients([i for field in fields for i in integrals[field.name]])
+        self.linear = not any(
+            f.function in set(self._functions) or f.frozen in used for f in fields
+        )
         self._assembled_at: list[float] | None = None
 
         ends = np.cumsum([0, *(field.owned.size for field in fields)])
@@ -70,6 +108,7 @@ class Assembly:
                 entries=slice(start, end),
                 components=c.field.components,
                 positive=c.field.unknown.positive,
+                nature=c.field.unknown.nature,
                 from_linear=(lambda c=c: c.field.from_linear(c.fixed))  # type: ignore[misc]
                 if c.field.unknown.degree > 1
                 else None,
@@ -109,9 +148,9 @@ class Assembly:
         for i, (kernel, work) in enumerate(zip(self._residuals, self._work, strict=True)):
             work.array[:] = 0.0
             dolfinx.fem.assemble_vector(work.array, kernel.form)
-            for (row, j), slope in self._jacobians.items():
+            for row, j, slope, fixed in self._jacobians:
                 if lifted and row == i:
-                    fixed, now = self.constraints[j].condition, self.fields[j].function.x.array
+                    now = self.fields[j].function.x.array
                     dolfinx.fem.apply_lifting(work.array, [slope.form], [[fixed]], [now], -1.0)
             work.scatter_reverse(dolfinx.la.InsertMode.add)
         return np.where(self.fixed, miss, self._joined([work.array for work in self._work]))
@@ -123,47 +162,51 @@ class Assembly:
     def matrix_is_current(self) -> bool:
         return not parallel.anywhere(self.comm, self._assembled_at != self._fingerprint())
 
-    def assemble_matrix(self) -> None:
-        matrix, sets = self.matrix, self._index_sets
-        conditions = [c.condition._cpp_object for c in self.constraints]
+    def _add(self, i: int, j: int, kernel: Kernel) -> None:
+        matrix, sets, whole = self.matrix, self._index_sets, len(self.fields) == 1
+        block = matrix if whole else matrix.getLocalSubMatrix(sets[i], sets[j])
+        packed = dolfinx.fem.pack_constants(kernel.form), dolfinx.fem.pack_coefficients(kernel.form)
+        conditions = [condition._cpp_object for condition in self._conditions]
+        dolfinx.cpp.fem.petsc.assemble_matrix(
+            block, kernel.form._cpp_object, *packed, conditions, not whole
+        )
+        if not whole:
+            matrix.restoreLocalSubMatrix(sets[i], sets[j], block)
+
+    def assemble_matrix(self, relaxation: float = 0.0) -> None:
+        matrix = self.matrix
         matrix.zeroEntries()
-        for (i, j), kernel in self._jacobians.items():
-            whole = len(self.fields) == 1
-            block = matrix if whole else matrix.getLocalSubMatrix(sets[i], sets[j])
-            packed = (
-                dolfinx.fem.pack_constants(kernel.form),
-                dolfinx.fem.pack_coefficients(kernel.form),
-            )
-            dolfinx.cpp.fem.petsc.assemble_matrix(
-                block, kernel.form._cpp_object, *packed, conditions, not whole
-            )
-            if not whole:
-                matrix.restoreLocalSubMatrix(sets[i], sets[j], block)
+        for i, j, kernel, _ in self._jacobians:
+            self._add(i, j, kernel)
+        for i, field in enumerate(self.fields):
+            if relaxation and (inertia := self._inertia(field.name, relaxation)):
+                self._add(i, i, inertia)
         # Written entry by entry, since assembly drops a diagonal slot that was never set.
         rows = np.arange(*matrix.getOwnershipRange(), dtype=PETSc.IntType)
         starts = np.arange(len(rows) + 1, dtype=PETSc.IntType)
         matrix.setValuesCSR(starts, rows, self.fixed.astype(float), addv=True)
         matrix.assemble()
-        self._assembled_at = self._fingerprint()
+        self._assembled_at = None if relaxation else self._fingerprint()
 
     def _create_matrix(self) -> tuple[PETSc.Mat, list[PETSc.IS]]:
         """Return the matrix, and the local indices of each field in it."""
         count = len(self.fields)
         forms: list[list[dolfinx.fem.Form | None]] = [[None] * count for _ in range(count)]
-        for (i, j), kernel in self._jacobians.items():
+        # A field's own kernel comes first, and its pattern holds that of its linear part.
+        kernels = {(i, j): kernel for i, j, kernel, _ in reversed(self._jacobians)}
+        for (i, j), kernel in kernels.items():
             forms[i][j] = kernel.form
         for i in range(count):
-            forms[i][i] = self._with_diagonal(i)
+            forms[i][i] = self._with_diagonal(self.fields[i], kernels.get((i, i)))
         if count == 1:
             return dolfinx.fem.petsc.create_matrix(forms[0][0]), []
         maps = [(field.space.dofmap.index_map, field.components) for field in self.fields]
         return dolfinx.fem.petsc.create_matrix(forms), dolfinx.cpp.la.petsc.create_index_sets(maps)
 
-    def _with_diagonal(self, i: int) -> dolfinx.fem.Form:
-        """Return a form whose pattern is that of block (i, i), with room for the whole diagonal."""
-        field = self.fields[i]
-        kernel, cells = self._jacobians.get((i, i)), field.mesh.cells(field.unknown.blocks)
-        if kernel is None:
+    def _with_diagonal(self, field: Field, kernel: Kernel | None) -> dolfinx.fem.Form:
+        """Return a form with the pattern of `kernel`, and room for the field's whole diagonal."""
+        cells = field.mesh.cells(field.unknown.blocks)
+        if kernel is None or not kernel.ufl.integrals_by_type("cell"):
             mass = ufl.inner(ufl.TrialFunction(field.space), ufl.TestFunction(field.space))
             kernel = Kernel(field.mesh, *form_of(field.mesh, [(cells, mass, 1)]))
         entities = [place.entities for place in kernel.places]

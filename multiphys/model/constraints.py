@@ -9,31 +9,63 @@ from scipy.sparse.csgraph import connected_components
 
 from multiphys import parallel
 from multiphys.errors import InputError
-from multiphys.mesh.places import Blocks
+from multiphys.inputs import naming
+from multiphys.mesh.places import Blocks, Place
 from multiphys.model.field import Field
-from multiphys.physics.equation import Equation
+from multiphys.model.inflow import inflow_shape
+from multiphys.model.integrator import Integrator
+from multiphys.physics.equation import Equation, Inward
 
 
 class Constraints:
-    """The entries of a field that are prescribed. Where conditions meet, the later one holds."""
+    """The entries of a field that are prescribed."""
 
-    def __init__(self, field: Field, equation: Equation) -> None:
+    def __init__(self, integrator: Integrator, field: Field, equation: Equation) -> None:
         self.field = field
         self.fixed = np.repeat(~field.active[:, None], field.components, axis=1)
+        self._shapes: dict[Place, np.ndarray] = {}
         for condition in equation.fixed:
-            self.fixed[field.nodes_on(condition.place)] = True
+            place, value = condition.place, condition.value
+            self.fixed[np.ix_(field.nodes_on(place), condition.components)] = True
+            if isinstance(value, Inward):
+                with naming(condition.label):
+                    self._shapes[place] = inflow_shape(integrator, field, place, value.walls)
+        if field.unknown.floats:
+            for part in unanchored_parts(field, equation):
+                self.fixed[_middle_node(field, part)] = True
         self._target = dolfinx.fem.Function(field.space)
         self.target = self._target.x.array.reshape(self.fixed.shape)
+
+    def condition(self, space: dolfinx.fem.FunctionSpace) -> dolfinx.fem.DirichletBC:
+        """Return them for the field's space, or for one that shares its numbering."""
         entries = np.flatnonzero(self.fixed).astype(np.int32)
-        self.condition = dolfinx.fem.dirichletbc(self._target, entries)
+        target = dolfinx.fem.Function(space, self._target.x)
+        # Given as a pair, these count single components; one array would count whole nodes.
+        return dolfinx.fem.dirichletbc(target, [entries, entries], space)
 
     def update(self, equation: Equation, time: float) -> None:
         """Evaluate the prescribed values at `time`."""
         field = self.field
-        for condition in equation.fixed:
-            nodes = field.nodes_on(condition.place)
-            self.target[nodes] = values = field.at_nodes(condition.value, nodes, time)
+        for condition in sorted(equation.fixed, key=lambda condition: condition.rank):
+            nodes, value = field.nodes_on(condition.place), condition.value
+            if isinstance(value, Inward):
+                speeds = value.factor * field.at_nodes(value.speed, nodes, time)
+                values = speeds * self._shapes[condition.place]
+            else:
+                values = field.at_nodes(value, nodes, time)
+            self.target[np.ix_(nodes, condition.components)] = values
             refuse_unphysical(field, values, f"on {condition.label} at t = {time:g} s")
+
+
+def _middle_node(field: Field, blocks: Blocks) -> np.ndarray:
+    """Return the node nearest to the middle of `blocks`, whatever the number of ranks."""
+    mesh = field.mesh
+    nodes = field.nodes_on(mesh.cells(blocks))
+    low, high = np.transpose([parallel.extremes(mesh.comm, axis) for axis in field.points[nodes].T])
+    # A little off the middle, so that a symmetric mesh has one nearest node.
+    middle = low + (high - low) * np.array([0.5013, 0.5007, 0.5003])[: mesh.dim]
+    distances = np.linalg.norm(field.points[nodes] - middle, axis=1)
+    return nodes[distances <= parallel.extremes(mesh.comm, distances)[0] + 1e-11 * mesh.size]
 
 
 def refuse_unphysical(field: Field, values: np.ndarray, where: str) -> None:
@@ -61,18 +93,20 @@ def refuse_ill_posed(field: Field, equation: Equation) -> None:
             tied = field.nodes_on(mesh.sides(faces, unknown.blocks, outer=True))
             if parallel.anywhere(mesh.comm, np.isin(tied, field.nodes_on(condition.place))):
                 raise InputError(f"{faces} touches {condition.label}, which would short the two")
-    if not unknown.needs:
-        return
-    anchored = np.zeros(mesh.num_owned, bool)
+    for part in unanchored_parts(field, equation) if unknown.needs else ():
+        raise InputError(
+            f"nothing sets the {unknown.name} of {mesh.describe(part)}: that part needs "
+            f"{unknown.needs}, or a shared face with a body that has one"
+        )
+
+
+def unanchored_parts(field: Field, equation: Equation) -> list[Blocks]:
+    """Return the connected parts in which nothing sets the level of the field."""
+    anchored = np.zeros(field.mesh.num_owned, bool)
     for place in equation.anchors:
         anchored[place.entities[:, 0]] = True
-    held = mesh.blocks_with(anchored)
-    for part in connected_parts(field):
-        if part.isdisjoint(held):
-            raise InputError(
-                f"nothing sets the {unknown.name} of {mesh.describe(part)}: that part needs "
-                f"{unknown.needs}, or a shared face with a body that has one"
-            )
+    held = field.mesh.blocks_with(anchored)
+    return [part for part in connected_parts(field) if part.isdisjoint(held)]
 
 
 def connected_parts(field: Field) -> list[Blocks]:

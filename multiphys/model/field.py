@@ -7,6 +7,7 @@ from mpi4py import MPI  # noqa: F401
 
 import dolfinx
 import numpy as np
+import ufl
 from scipy.sparse import csr_array
 
 from multiphys.mesh.mesh import Mesh
@@ -26,6 +27,9 @@ class Field:
         self.space = numbering.space_of(mesh, unknown)
         self.function = dolfinx.fem.Function(self.space, name=unknown.name)
         self.history = [dolfinx.fem.Function(self.space) for _ in range(HISTORY_LEVELS)]
+        # Stands for the field where the Jacobian is to treat it as given.
+        self.frozen = ufl.Coefficient(self.space)
+        self.corners: dolfinx.fem.Function | None = None
         self.components = self.space.dofmap.index_map_bs
         self.num_owned = self.space.dofmap.index_map.size_local
         self.cell_nodes = self.space.dofmap.list
@@ -45,6 +49,15 @@ class Field:
         """The owned entries, flat; writing to them changes the field."""
         return self.function.x.array[: self.num_owned * self.components]
 
+    def linear_part(self) -> dolfinx.fem.Function:
+        """Return the interpolant of degree 1, which shares its values with the field."""
+        if self.unknown.degree <= 1:
+            return self.function
+        if self.corners is None:
+            space = numbering.corner_space(self.mesh, self.space)
+            self.corners = dolfinx.fem.Function(space, self.function.x)
+        return self.corners
+
     @functools.cached_property
     def points(self) -> np.ndarray:
         """The position of each node."""
@@ -63,8 +76,12 @@ class Field:
             self._nodes_on[place] = np.flatnonzero(numbering.count_everywhere(self.space, nodes))
         return self._nodes_on[place]
 
-    def at_nodes(self, value: Value, nodes: np.ndarray, time: float) -> np.ndarray:
+    def at_nodes(
+        self, value: Value | tuple[Value, ...], nodes: np.ndarray, time: float
+    ) -> np.ndarray:
         """Return `value` at `nodes`, one row each."""
+        if isinstance(value, tuple):
+            return np.hstack([self.at_nodes(component, nodes, time) for component in value])
         variables = {"t": time}
         if callable(value):
             variables |= {name: self.points[nodes, axis] for name, axis in self.mesh.axes.items()}

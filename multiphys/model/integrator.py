@@ -12,6 +12,7 @@ from multiphys import parallel
 from multiphys.mesh.mesh import Mesh
 from multiphys.mesh.places import Place
 from multiphys.model.kernels import Integral, Kernel, form_of
+from multiphys.physics.coordinates import Coordinates
 from multiphys.physics.equation import Expr
 
 # UFL orders the factors of a product by comparing the counts of Constants as text. Counts of
@@ -26,11 +27,11 @@ class Integrator:
         self.mesh = mesh
         self._constants = 0
         self._sizes: dict[Place, float] = {}
-        self.x = ufl.SpatialCoordinate(mesh.dolfinx)
-        self.normal = ufl.FacetNormal(mesh.dolfinx)
+        self.coordinates = Coordinates(mesh)
+        self.normal = self.coordinates.normal
         self.weight: Expr = 1.0 if mesh.dim == 3 else self.constant(mesh.depth)
         if mesh.axisymmetric:
-            self.weight = 2 * math.pi * self.x[0]
+            self.weight = 2 * math.pi * self.coordinates.x[0]
 
     def constant(self, value: float) -> dolfinx.fem.Constant:
         """Return a new Constant."""

@@ -23,7 +23,7 @@ from multiphys.model.field import Field
 from multiphys.model.integrator import Integrator
 from multiphys.model.kernels import Integral, Kernel, form_of
 from multiphys.model.numbering import count_everywhere, facet_nodes
-from multiphys.physics.equation import Equation, Term
+from multiphys.physics.equation import Equation, Expr, Term
 
 
 @dataclass(frozen=True)
@@ -44,11 +44,17 @@ class Ledger:
     """The accounts of one equation."""
 
     def __init__(
-        self, integrator: Integrator, field: Field, equation: Equation, integrals: list[Integral]
+        self,
+        integrator: Integrator,
+        field: Field,
+        equation: Equation,
+        integrals: list[Integral],
+        thawed: Callable[[Expr], Expr],
     ) -> None:
         self.integrator, self.field, self.equation = integrator, field, equation
         self.mesh, self.unknown = field.mesh, field.unknown
-        self._kernel = Kernel(self.mesh, *form_of(self.mesh, integrals, merge=False))
+        form, places = form_of(self.mesh, integrals, merge=False)
+        self._kernel, self._thawed = Kernel(self.mesh, thawed(form), places), thawed
         self._fixed = self._mask([condition.place for condition in equation.fixed])
 
     def _mask(self, places: Sequence[Place]) -> np.ndarray:
@@ -81,7 +87,9 @@ class Ledger:
         nodes = field.cell_nodes[cell[:, None], facet_nodes(self.mesh, field.space)[facet]]
         return count_everywhere(field.space, nodes)[: field.num_owned]
 
-    def outflow(self, on: Sequence[str], out_of: Sequence[str] | None = None) -> np.ndarray:
+    def outflow(
+        self, on: Sequence[str], out_of: Sequence[str] | None = None, component: int = 0
+    ) -> float:
         """Return what leaves through the boundaries `on`, from the regions `out_of`."""
         mesh = self.mesh
         blocks = self.equation.regions(out_of) if out_of else self.unknown.blocks
@@ -95,14 +103,15 @@ class Ledger:
                 if out_of
                 else f"{', '.join(on)} lies between two bodies; name the one that is left in out_of"
             )
-        return self._outflow(through, blocks)
+        held = self._mask([c.place for c in self.equation.fixed if component in c.components])
+        return float(self._outflow(through, blocks, held)[component])
 
-    def _outflow(self, through: np.ndarray, blocks: Blocks) -> np.ndarray:
+    def _outflow(self, through: np.ndarray, blocks: Blocks, held: np.ndarray) -> np.ndarray:
         mesh = self.mesh
         inside, solved = mesh.membership(blocks), mesh.membership(self.unknown.blocks)
         joined = solved[mesh.other_block] & ~inside[mesh.other_block]
         # The facets whose flow only the reaction can tell.
-        reacting = inside[mesh.own_block] & (self._fixed | joined)
+        reacting = inside[mesh.own_block] & (held | joined)
 
         def on_sides(term: Term, mask: np.ndarray) -> np.ndarray | bool:
             return term.kind == "outflow" and mask[tuple(term.place.entities.T)]
@@ -142,14 +151,21 @@ class Ledger:
 
     @functools.cached_property
     def _normal_flux(self) -> Kernel:
-        mesh, normal, v = self.mesh, self.integrator.normal, self.equation.v
+        mesh, across, v = self.mesh, self.integrator.coordinates.across, self.equation.v
         faces = Faces("surfaces", self._fixed | (mesh.own_block != mesh.other_block), "")
         integrands = [
-            (mesh.sides(faces, term.place.key), ufl.inner(ufl.dot(term.flux, normal), v))  # type: ignore[arg-type]
+            (mesh.sides(faces, term.place.key), ufl.inner(across(self._thawed(term.flux)), v))  # type: ignore[arg-type]
             for term in self.equation.terms
             if term.flux is not None
         ]
         return self.integrator.kernel(integrands, self.unknown.degree)
+
+    def _labelled(self, label: str) -> np.ndarray:
+        return self._residual(lambda term: term.label == label)
+
+    def supplied(self, beginnings: tuple[str, ...]) -> float:
+        """Return what enters by the terms whose labels have one of these `beginnings`."""
+        return -float(self._sum(self._residual(lambda term: term.label.startswith(beginnings)))[0])
 
     def balance(self) -> Balance:
         """Return the balance of a scalar conserved quantity."""
@@ -157,7 +173,7 @@ class Ledger:
         gross = 0.0
         labels = dict.fromkeys(term.label for term in self.equation.terms if term.label)
         for label in labels:
-            nodal = self._residual(lambda term, label=label: term.label == label)  # type: ignore[misc]
+            nodal = self._labelled(label)
             terms[label] -= float(self._sum(nodal)[0])
             gross += parallel.total(self.mesh.comm, np.abs(nodal))
         reaction = -self._assemble(self._kernel.form)

@@ -1,6 +1,7 @@
 """A model: a mesh, materials and physics, solved and read."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Hashable, Iterator, Mapping, Sequence
+from typing import Any
 
 import numpy as np
 
@@ -10,7 +11,7 @@ from multiphys.inputs import naming
 from multiphys.materials.material import Material
 from multiphys.mesh.mesh import Mesh
 from multiphys.model.constraints import refuse_unphysical
-from multiphys.model.discretisation import Discretisation, structure
+from multiphys.model.discretisation import Discretisation, Integrands, structure
 from multiphys.model.field import Field
 from multiphys.model.integrator import Integrator
 from multiphys.model.ledger import Balance, Ledger
@@ -19,8 +20,8 @@ from multiphys.model.state import State
 from multiphys.model.system import Layout, System
 from multiphys.physics.base import Physics
 from multiphys.physics.equation import Expr
-from multiphys.physics.outputs import Output
-from multiphys.progress import log
+from multiphys.physics.outputs import Output, Profile
+from multiphys.progress import collected_warnings, log
 from multiphys.solvers.newton import Effort
 from multiphys.solvers.settings import Solve, Steady
 
@@ -43,6 +44,7 @@ class Model:
         self._compiled: Discretisation | None = None
         self._started: set[str] = set()
         self._solved = False
+        self._warned: set[str] = set()
         self.update(physics, materials)
 
     def update(
@@ -54,7 +56,7 @@ class Model:
             keys = [item.key for item in physics]
             if not keys or len(set(keys)) < len(keys):
                 raise InputError("a model needs at least one physics, and each only once")
-            self.physics = tuple(physics)
+            self.physics = tuple(sorted(physics, key=lambda item: item.stage))
         if materials is not None:
             given = {
                 n: m if isinstance(m, Material) else Material(library=m)
@@ -88,10 +90,21 @@ class Model:
         return output.measure(self)[0]
 
     def balances(self) -> dict[str, Balance]:
-        """Return the balance of each conserved quantity: energy, charge."""
+        """Return the balance of each conserved quantity: energy, mass, charge."""
         self._require_solution()
-        fields = self.state.fields.values()
+        fields = [field for field in self.state.fields.values() if field.unknown.conserves]
         return {field.unknown.conserves: self.ledger(field.name).balance() for field in fields}
+
+    def profile(self, line: Profile) -> tuple[np.ndarray, np.ndarray]:
+        """Return the distances along `line`, and the values there."""
+        self._require_solution()
+        rows = self.probe(line.field, line.component).along(line.start, line.end, line.points)
+        return rows[:, 0], rows[:, 1]
+
+    def numbers(self) -> dict[str, float]:
+        """Return dimensionless numbers such as Reynolds'; warn where a physics does not hold."""
+        self._require_solution()
+        return {name: v for physics in self.physics for name, v in physics.review(self).items()}
 
     def close(self) -> None:
         """Release the matrices and factorisations now, on all ranks together."""
@@ -117,6 +130,14 @@ class Model:
     def ledger(self, field: str) -> Ledger:
         return self.compiled.ledger(field)
 
+    @property
+    def has_solution(self) -> bool:
+        return self._solved
+
+    def integrate(self, key: Hashable, integrands: Integrands) -> float:
+        """Return the sum of integrals. They may hold only Constants that the equations made."""
+        return self.integrator.total(self.compiled.kernel(key, integrands).form)
+
     def restart(self, initial: bool) -> None:
         """Go back to time zero and, if `initial`, to the initial values."""
         self.state.rewind()
@@ -128,8 +149,9 @@ class Model:
         self._solved = False
         before = self.state.snapshot()
         try:
-            self.effort += self.compiled.solve(settings)
-            self._check_materials()
+            with collected_warnings(self._warned):
+                self.effort += self.compiled.solve(settings)
+                self._check_materials()
         except SolveError:
             self.state.restore(before)
             raise
@@ -143,11 +165,15 @@ class Model:
         """Write the equations; keep what is compiled if only their numbers changed."""
         self._solved = False
         self._create_fields()
-        system = System(
-            self.layout, self.integrator, self.state, self._constants, transient, needs_initial
-        )
+        reference = next(filter(None, (p.reference_temperature() for p in self.physics)), None)
+        parts = self.layout, self.integrator, self.state, self._constants
+        system = System(*parts, transient, needs_initial, reference)
+        for physics in self.physics:
+            physics.begin(system)
         for physics in self.physics:
             physics.add_terms(system)
+        for physics in self.physics:
+            physics.finish(system)
         if self._compiled and self._compiled.structure == structure(system):
             self._compiled.system = system
         else:
@@ -162,7 +188,10 @@ class Model:
 
     def _create_fields(self) -> None:
         old, fields = self.state.fields, {}
-        for unknown in (u for physics in self.physics for u in physics.unknowns(self.layout)):
+        self.layout.declared = declared = {}
+        for physics in self.physics:
+            declared |= {unknown.name: unknown for unknown in physics.unknowns(self.layout)}
+        for unknown in declared.values():
             earlier = old.get(unknown.name)
             if earlier and earlier.unknown == unknown:
                 fields[unknown.name] = earlier
@@ -183,7 +212,9 @@ class Model:
             field.values[nodes] = field.at_nodes(equation.initial, nodes, self.state.time)
             refuse_unphysical(field, field.values[nodes], "as initial")
         elif field.unknown.positive:
-            given = [(fixed.value, field.nodes_on(fixed.place)) for fixed in equation.fixed]
+            given: list[tuple[Any, np.ndarray]] = [
+                (fixed.value, field.nodes_on(fixed.place)) for fixed in equation.fixed
+            ]
             given += [(hint, nodes) for hint in equation.hints]
             values = [field.at_nodes(value, at, self.state.time).ravel() for value, at in given]
             field.values[nodes] = np.mean(parallel.extremes(self.mesh.comm, np.concatenate(values)))
@@ -192,6 +223,8 @@ class Model:
     def _check_materials(self) -> None:
         solved = self.state.fields.get("temperature")
         for part in self.compiled.system.all_parts:
+            if not part.used:
+                continue
             if solved is None:
                 low = high = float(part.temperature.value)
             else:

@@ -1,6 +1,7 @@
-"""Function spaces that live on some regions, jump across contacts and are uniform on electrodes.
+"""Function spaces that live on some regions, jump across contacts, are uniform on electrodes and
+repeat across periodic boundaries.
 
-All three are a matter of which cell nodes share an unknown. So each space is DOLFINx's Lagrange
+All these are a matter of which cell nodes share an unknown. So each space is DOLFINx's Lagrange
 space on the one mesh with its unknowns renumbered, and forms need no submesh and no multiplier.
 Cells outside the field point to one spare unknown per rank, which stays zero.
 """
@@ -16,6 +17,7 @@ from scipy.sparse.csgraph import connected_components
 from multiphys import parallel
 from multiphys.errors import InputError
 from multiphys.mesh.mesh import Mesh
+from multiphys.mesh.places import Faces
 from multiphys.physics.equation import Unknown
 
 
@@ -23,7 +25,9 @@ def lagrange_space(
     mesh: Mesh, degree: int, shape: tuple[int, ...] = ()
 ) -> dolfinx.fem.FunctionSpace:
     """Return the continuous space on the whole mesh."""
-    element = basix.ufl.element("Lagrange", mesh.cell_type, degree, shape=shape or None)
+    element = basix.ufl.element(
+        "Lagrange", mesh.cell_type, degree, shape=shape or None, discontinuous=degree == 0
+    )
     return dolfinx.fem.functionspace(mesh.dolfinx, element)
 
 
@@ -45,16 +49,19 @@ def count_everywhere(space: dolfinx.fem.FunctionSpace, nodes: np.ndarray) -> np.
 def space_of(mesh: Mesh, unknown: Unknown) -> dolfinx.fem.FunctionSpace:
     """Return the function space of `unknown`."""
     plain = lagrange_space(mesh, unknown.degree, unknown.shape)
-    if unknown.blocks == mesh.all_blocks and not unknown.cuts and not unknown.ties:
+    joined = unknown.ties or unknown.periods or unknown.degree == 0
+    if unknown.blocks == mesh.all_blocks and not unknown.cuts and not joined:
         return plain
     old = plain.dofmap
     stride = len(mesh.all_blocks)
     numbers = old.index_map.local_to_global(np.arange(old.list.max(initial=-1) + 1, dtype=np.int32))
     # Cell nodes with equal keys share an unknown: the old number, then the side of a cut.
-    keys = numbers[old.list] * stride
+    keys = numbers[old.list] * (stride if unknown.degree else 0)
     if unknown.cuts:
         keys += _sides(mesh, unknown, plain, keys)
     _tie(mesh, unknown, plain, keys)
+    for period in unknown.periods:
+        _repeat(mesh, unknown, plain, keys, period)
 
     inside = mesh.membership(unknown.blocks)[mesh.block]
     distinct, inverse = np.unique(keys[inside], return_inverse=True)
@@ -64,7 +71,23 @@ def space_of(mesh: Mesh, unknown: Unknown) -> dolfinx.fem.FunctionSpace:
     index_map, local = _number(mesh.comm, distinct, home, spare)
     cell_nodes = np.full(keys.shape, index_map.size_local - 1, np.int32)
     cell_nodes[inside] = local[inverse]
-    adjacency = dolfinx.graph.adjacencylist(cell_nodes)._cpp_object
+    return _renumbered(mesh, plain, index_map, cell_nodes)
+
+
+def corner_space(mesh: Mesh, space: dolfinx.fem.FunctionSpace) -> dolfinx.fem.FunctionSpace:
+    """Return the space of degree 1 that reads its values from the corner nodes of `space`."""
+    plain = lagrange_space(mesh, 1, space.value_shape)
+    corners = np.ascontiguousarray(space.dofmap.list[:, : plain.dofmap.list.shape[1]])
+    return _renumbered(mesh, plain, space.dofmap.index_map, corners)
+
+
+def _renumbered(
+    mesh: Mesh,
+    plain: dolfinx.fem.FunctionSpace,
+    index_map: dolfinx.common.IndexMap,
+    cell_nodes: np.ndarray,
+) -> dolfinx.fem.FunctionSpace:
+    old, adjacency = plain.dofmap, dolfinx.graph.adjacencylist(cell_nodes)._cpp_object
     dofmap = dolfinx.cpp.fem.DofMap(old.dof_layout, index_map, old.index_map_bs, adjacency, old.bs)
     compiled = type(plain._cpp_object)(mesh.dolfinx._cpp_object, plain.element._cpp_object, dofmap)
     return dolfinx.fem.FunctionSpace(mesh.dolfinx, plain.ufl_element(), compiled)
@@ -115,6 +138,41 @@ def _tie(mesh: Mesh, unknown: Unknown, plain: dolfinx.fem.FunctionSpace, keys: n
         if len(tied):
             keys[np.isin(keys, tied)] = tied[0]
             taken = np.append(taken, tied[0])
+
+
+def _repeat(
+    mesh: Mesh,
+    unknown: Unknown,
+    plain: dolfinx.fem.FunctionSpace,
+    keys: np.ndarray,
+    period: tuple[Faces, Faces],
+) -> None:
+    """Give each node of the second faces the key of its image on the first."""
+    from scipy.spatial import KDTree
+
+    on_facet, sides = facet_nodes(mesh, plain), []
+    for faces in period:
+        cell, facet = mesh.sides(faces, unknown.blocks, outer=True).entities.T
+        points = mesh.positions(cell, plain.element.basix_element.points)
+        points = points[np.arange(len(cell))[:, None], on_facet[facet]]
+        found = keys[cell[:, None], on_facet[facet]], points
+        sides.append([np.concatenate(mesh.comm.allgather(values)) for values in found])
+    (first, here), (second, there) = sides
+    if len(first) and len(first) == len(second):
+        there = there + (here.mean(axis=(0, 1)) - there.mean(axis=(0, 1)))
+        # Facets are matched first: across a contact, two nodes have one position.
+        distances, image = KDTree(here.mean(axis=1)).query(there.mean(axis=1))
+        gaps = np.linalg.norm(there[:, :, None] - here[image][:, None], axis=3)
+        if max(distances.max(), gaps.min(axis=2).max()) <= 10 * mesh.tolerance:
+            targets = np.take_along_axis(first[image], gaps.argmin(axis=2), axis=1).ravel()
+            sources, index = np.unique(second, return_index=True)
+            moved = np.isin(keys, sources)
+            keys[moved] = targets[index][np.searchsorted(sources, keys[moved])]
+            return
+    raise InputError(
+        f"the meshes of {period[0]} and {period[1]} are not shifted copies of each other; "
+        "give the shift as geometry.periodic"
+    )
 
 
 def _number(

@@ -1,6 +1,7 @@
 """Reading a field: extremes, means, and values at points."""
 
-from collections.abc import Sequence
+import contextlib
+from collections.abc import Hashable, Sequence
 
 from mpi4py import MPI  # noqa: F401
 
@@ -38,7 +39,7 @@ class Probe:
             "Lagrange", self.mesh.cell_type, max(degree, 2)
         ).basix_element
         self._expressions: dict[Blocks, Expr] = {}
-        self._means: dict[tuple[str, ...] | None, tuple[kernels.Kernel, float]] = {}
+        self._means: dict[Hashable, tuple[kernels.Kernel, float]] = {}
         self._scalars: dict[str | None, Probe] = {}
 
     def scalar(self, component: str | None) -> "Probe":
@@ -72,7 +73,9 @@ class Probe:
         """Return the values at reference points of `cells`, as (cell, point, component)."""
         return self._element.tabulate(0, reference)[0, :, :, 0] @ self._at_nodes(cells)
 
-    def _places(self, on: Sequence[str] | None) -> list[tuple[Place, Expr, float]]:
+    def _places(
+        self, on: Sequence[str] | None, within: Blocks | None = None
+    ) -> list[tuple[Place, Expr, float]]:
         """Return the places of `on`, with the field there and a weight: an inner face is seen
         from two sides."""
         mesh = self.mesh
@@ -85,10 +88,8 @@ class Probe:
                 places.append((mesh.cells(blocks & mesh.blocks_of(on)), piece, 1.0))
                 continue
             for outer, weight in ((True, 1.0), (False, 0.5)):
-                sides = mesh.sides(mesh.faces(on), self.blocks, outer)
-                within = mesh.membership(blocks)[mesh.block[sides.entities[:, 0]]]
-                place = Place(sides.kind, (sides.key, blocks), sides.entities[within])
-                places.append((place, piece, weight))
+                sides = mesh.sides(mesh.faces(on), within or self.blocks, outer)
+                places.append((mesh.restrict(sides, blocks), piece, weight))
         places = [entry for entry in places if not mesh.is_empty(entry[0])]
         if not places:
             raise InputError(f"{self.name} is not solved on {', '.join(on or ())}")
@@ -105,11 +106,11 @@ class Probe:
             found.append(values.ravel())
         return parallel.extremes(self.mesh.comm, np.concatenate(found))
 
-    def mean(self, on: Sequence[str] | None) -> float:
-        """Return the mean over the volume or area."""
-        key = tuple(on) if on else None
+    def mean(self, on: Sequence[str] | None, within: Blocks | None = None) -> float:
+        """Return the mean over the volume or area; on faces, of the side `within` some blocks."""
+        key = tuple(on or ()), within
         if key not in self._means:
-            places = self._places(on)
+            places = self._places(on, within)
             integrands = [(place, weight * piece) for place, piece, weight in places]
             size = sum(weight * self.integrator.size(place) for place, _, weight in places)
             if size == 0:
@@ -129,6 +130,18 @@ class Probe:
         ]
         blocks, numbers = np.array([v for part in self.mesh.comm.allgather(values) for v in part]).T
         return float(np.mean([numbers[blocks == block].mean() for block in np.unique(blocks)]))
+
+    def along(self, start: Sequence[float], end: Sequence[float], count: int) -> np.ndarray:
+        """Return rows of (distance, value) for the points of a line that lie in the field."""
+        first, last = self.mesh.position(start), self.mesh.position(end)
+        rows = []
+        for share in np.linspace(0, 1, count):
+            with contextlib.suppress(InputError):
+                value = self.at((first + share * (last - first)).tolist())
+                rows.append((share * np.linalg.norm(last - first), value))
+        if not rows:
+            raise InputError(f"the line misses the {self.name}; the model spans {self.mesh.span}")
+        return np.array(rows)
 
 
 class _Reduced(Probe):

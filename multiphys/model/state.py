@@ -31,6 +31,8 @@ class State:
         self.clock = integrator.constant(0.0)
         # The latest steps, newest first.
         self.steps: tuple[float, ...] = ()
+        # The inverse of a step in pseudo-time, in units of each cell's own time scale.
+        self.relaxation = integrator.constant(0.0)
         self._weights = [integrator.constant(0.0) for _ in range(2)]
 
     @property
@@ -39,11 +41,25 @@ class State:
 
     def rate(self, value: Expr) -> Expr:
         """Return the time derivative of an expression of the fields."""
-        old, older = (
-            ufl.replace(value, {f.function: f.history[level] for f in self.fields.values()})
-            for level in range(2)
-        )
+        if not ufl.algorithms.extract_coefficients(value):
+            return 0 * value
+        old, older = (self.earlier(value, level) for level in range(2))
         return self._weights[0] * (value - old) - self._weights[1] * (old - older)
+
+    def earlier(self, value: Expr, level: int) -> Expr:
+        """Return an expression of the fields one step ago (level 0), or two."""
+        fields = self.fields.values()
+        return ufl.replace(
+            value, {u: f.history[level] for f in fields for u in (f.function, f.frozen)}
+        )
+
+    def frozen(self, value: Expr) -> Expr:
+        """Return an expression of the fields that the Jacobian does not differentiate."""
+        return ufl.replace(value, {f.function: f.frozen for f in self.fields.values()})
+
+    def thawed(self, value: Expr) -> Expr:
+        """Return an expression or a form as it is evaluated: nothing in it is frozen."""
+        return ufl.replace(value, {f.frozen: f.function for f in self.fields.values()})
 
     def rewind(self, time: float = 0.0) -> None:
         """Forget the history, and set the time."""

@@ -2,9 +2,12 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
+from typing import Any
 
+import numpy as np
 import ufl
 
+from multiphys import parallel
 from multiphys.errors import InputError
 from multiphys.inputs import naming
 from multiphys.materials.material import Material
@@ -12,7 +15,7 @@ from multiphys.mesh.mesh import Mesh
 from multiphys.mesh.places import Blocks, Place
 from multiphys.model.integrator import Integrator
 from multiphys.model.state import State
-from multiphys.physics.equation import Equation, Expr
+from multiphys.physics.equation import Equation, Expr, Unknown
 from multiphys.values import Scope, Value, evaluate
 
 _ROOM = 293.15
@@ -35,6 +38,8 @@ class Layout:
     def __init__(self, mesh: Mesh, materials: Mapping[str, Material]) -> None:
         self.mesh, self.materials = mesh, materials
         self.blocks: dict[str, Blocks] = {}
+        # The unknowns of the physics that were asked so far.
+        self.declared: dict[str, Unknown] = {}
         for name in materials:
             with naming(f"materials.{name}"):
                 blocks = mesh.blocks_of([name])
@@ -69,16 +74,24 @@ class Part:
         return getattr(self.material, name) is not None
 
     def __getitem__(self, name: str) -> Expr:
+        return self.at(name, self.temperature)
+
+    def at(self, name: str, temperature: Expr) -> Expr:
+        """Return a property at another temperature."""
         value, dim = getattr(self.material, name), self.system.mesh.dim
         if value is None:
             raise InputError(f"materials.{self.name} has no {name}, which this model needs")
         self.used.add(name)
         if not isinstance(value, tuple):
-            return self.system.value(value, self.temperature)
+            return self._value(name, value, temperature)
         if len(value) != dim:
             raise InputError(f"materials.{self.name}.{name} needs {dim} axes in this {dim}D model")
-        rows = [[0 if v == 0 else self.system.value(v, self.temperature) for v in r] for r in value]
+        rows = [[0 if v == 0 else self._value(name, v, temperature) for v in r] for r in value]
         return ufl.as_matrix(rows)
+
+    def _value(self, name: str, value: Value, temperature: Expr) -> Expr:
+        with naming(f"materials.{self.name}.{name}"):
+            return self.system.value(value, temperature)
 
 
 @dataclass
@@ -104,10 +117,15 @@ class System:
         constants: list[Expr],
         transient: bool,
         needs_initial: bool,
+        reference_temperature: float | None,
     ) -> None:
         self.layout, self.mesh, self.integrator = layout, layout.mesh, integrator
         self.transient, self.needs_initial = transient, needs_initial
-        self.rate, self._clock = state.rate, state.clock
+        self.coordinates, self._state = integrator.coordinates, state
+        self.rate, self.frozen = state.rate, state.frozen
+        self.reference_temperature = reference_temperature or _ROOM
+        # What one physics publishes for the others.
+        self.shared: dict[str, Any] = {}
         self._constants, self._taken = constants, 0
         self.equations = {
             name: Equation(self, field.unknown, field.function)
@@ -127,6 +145,28 @@ class System:
         """Return the volume or area of `place`."""
         return self.integrator.size(place)
 
+    def centre(self, place: Place) -> np.ndarray:
+        """Return the centroid of `place`."""
+        moments = [self.integrator.kernel([(place, x)], 2).form for x in self.coordinates.x]
+        return np.array([self.integrator.total(form) for form in moments]) / self.size(place)
+
+    def touch(self, name: str, first: Place, second: Place) -> bool:
+        """Tell whether two places share a node of the unknown `name`."""
+        nodes_on = self._state.fields[name].nodes_on
+        return parallel.anywhere(self.mesh.comm, np.isin(nodes_on(first), nodes_on(second)))
+
+    def linear_part(self, value: Expr) -> Expr:
+        """Return `value` with each field in it replaced by its interpolant of degree 1."""
+        used = ufl.algorithms.extract_coefficients(value)
+        fields = [f for f in self._state.fields.values() if f.function in set(used)]
+        return ufl.replace(value, {f.function: f.linear_part() for f in fields})
+
+    def vector[T](self, components: tuple[T, ...]) -> tuple[T, ...]:
+        """Return the `components` of an input, which must be one for each axis."""
+        if len(components) != self.mesh.dim:
+            raise InputError(f"a vector of this {self.mesh.dim}D model has {self.mesh.dim} parts")
+        return components
+
     def constant(self, value: float) -> Expr:
         """Return `value` as a Constant."""
         if self._taken == len(self._constants):
@@ -136,10 +176,12 @@ class System:
         self._taken += 1
         return constant
 
-    def value(self, value: Value, temperature: Expr = None) -> Expr:
+    def value(self, value: Value | tuple[Value, ...], temperature: Expr = None) -> Expr:
         """Return an input in UFL. `T` in it is `temperature`, or else the solved one."""
-        variables = {name: self.integrator.x[axis] for name, axis in self.mesh.axes.items()}
-        variables["t"] = self._clock
+        if isinstance(value, tuple):
+            return ufl.as_vector([self.value(component, temperature) for component in value])
+        variables = {name: self.coordinates.x[axis] for name, axis in self.mesh.axes.items()}
+        variables["t"] = self._state.clock
         if temperature is not None or self.solves("temperature"):
             variables["T"] = self.equation("temperature").u if temperature is None else temperature
         return evaluate(value, Scope(variables, _FUNCTIONS, self.constant))

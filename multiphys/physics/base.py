@@ -12,6 +12,7 @@ from multiphys.physics.equation import Unknown
 if TYPE_CHECKING:
     from multiphys.mesh.mesh import Mesh
     from multiphys.mesh.places import Faces
+    from multiphys.model.model import Model
     from multiphys.model.system import Layout, System
 
 
@@ -21,6 +22,10 @@ class Condition(Choice):
     def shape(self, unknown: Unknown, mesh: "Mesh") -> Unknown:
         """Return `unknown`, cut or tied where this condition needs it."""
         return unknown
+
+    def unknowns(self, field: Unknown) -> list[Unknown]:
+        """Return the numbers that this condition adds to the unknowns, beside `field`."""
+        return []
 
     def add_terms(self, system: "System") -> None:
         raise InputError(f"{type(self).__name__} does not define add_terms()")
@@ -42,9 +47,10 @@ class Interface(Inputs):
 
 
 class Physics(Inputs):
-    """A set of equations. `key` is its table in a case file."""
+    """A set of equations. `key` is its table in a case file; a lower `stage` is written first."""
 
     key: ClassVar[str]
+    stage: ClassVar[int] = 1
 
     on: Names | None = about("the regions where it is solved; by default all that it can be", None)
     degree: Annotated[Count, pydantic.Field(le=3)] = about("polynomial degree of the elements", 2)
@@ -54,15 +60,29 @@ class Physics(Inputs):
         """Declare the fields to solve for."""
         raise InputError(f"{type(self).__name__} does not define unknowns()")
 
+    def begin(self, system: "System") -> None:
+        """Amend the equations' `u` before any physics writes a term."""
+
     def add_terms(self, system: "System") -> None:
         """Add the terms of the conditions. A subclass first adds those of its equations."""
         for number, condition in enumerate(self.conditions, start=1):
             with naming(f"{self.key}.conditions[{number}]"):
                 condition.add_terms(system)
 
-    def shaped(self, unknown: Unknown, mesh: "Mesh") -> Unknown:
-        """Return `unknown` with the cuts and ties of all conditions."""
+    def finish(self, system: "System") -> None:
+        """Add the terms that build on those of every physics."""
+
+    def reference_temperature(self) -> float | None:
+        """Return the temperature of the surroundings, if these inputs name one."""
+        return None
+
+    def review(self, model: "Model") -> dict[str, float]:
+        """Return the dimensionless numbers of a solution, and warn if the model does not hold."""
+        return {}
+
+    def shaped(self, unknown: Unknown, mesh: "Mesh") -> list[Unknown]:
+        """Return `unknown` with the cuts and ties of all conditions, and their own unknowns."""
         for number, condition in enumerate(self.conditions, start=1):
             with naming(f"{self.key}.conditions[{number}]"):
                 unknown = condition.shape(unknown, mesh)
-        return unknown
+        return [unknown, *(u for condition in self.conditions for u in condition.unknowns(unknown))]

@@ -8,6 +8,7 @@ With test function v, the residual is
 Terms keep their kind and label, so that balances and flows follow for any physics.
 """
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any, Literal
@@ -24,28 +25,34 @@ if TYPE_CHECKING:
 
 # A UFL expression.
 type Expr = Any
+type Nature = Literal["diffusion", "transport", "flow"]
 
 
 @dataclass(frozen=True)
 class Unknown:
-    """A Lagrange field on `blocks`, which may jump across `cuts` and is uniform on each tie.
+    """A Lagrange field on `blocks` or, with degree 0, one number.
 
-    `conserves` and `flow_unit` name its balance. `floor` is a size below which differences of
-    the field do not matter. `needs` says what a part lacks if nothing sets the field's level.
+    It may jump across `cuts`, is uniform on each tie, and repeats across each pair of `periods`.
+    `floor` is a size below which its differences do not matter. `conserves` and `flow_unit` name
+    its balance. Where nothing sets its level, one that `floats` is zero at the middle of that
+    part, and any other is refused with what it `needs`. `nature` guides the iterative solver.
     """
 
     name: str
     unit: str
     blocks: Blocks
     degree: int
-    conserves: str
-    flow_unit: str
     floor: float
+    conserves: str = ""
+    flow_unit: str = ""
     needs: str = ""
+    floats: bool = False
     positive: bool = False
+    nature: Nature = "diffusion"
     shape: tuple[int, ...] = ()
     cuts: tuple[Faces, ...] = ()
     ties: tuple[Faces, ...] = ()
+    periods: tuple[tuple[Faces, Faces], ...] = ()
 
     def cut(self, faces: Faces) -> "Unknown":
         return replace(self, cuts=(*self.cuts, faces))
@@ -53,25 +60,54 @@ class Unknown:
     def tied(self, faces: Faces) -> "Unknown":
         return self if faces in self.ties else replace(self, ties=(*self.ties, faces))
 
+    def repeated(self, first: Faces, second: Faces) -> "Unknown":
+        return replace(self, periods=(*self.periods, (first, second)))
+
+    def uniform(self, name: str, unit: str, floor: float) -> "Unknown":
+        """Return a single unknown number that is solved with this field."""
+        return Unknown(name, unit, self.blocks, 0, floor, nature=self.nature)
+
 
 @dataclass(frozen=True)
 class Term:
-    """One integral of the residual. `flux` is kept for the terms that have one."""
+    """One integral of the residual.
 
-    kind: Literal["flux", "source", "storage", "outflow", "transfer"]
+    `flux` is kept for the terms that have one, and `strong` is the term's share of the
+    differential equation. A correction belongs to the discretisation, and to no balance.
+    """
+
+    kind: Literal["flux", "source", "storage", "outflow", "transfer", "correction"]
     label: str
     place: Place
     integrand: Expr
     flux: Expr = None
+    strong: Expr = None
+
+
+@dataclass(frozen=True)
+class Inward:
+    """A velocity into the model, normal to its faces, whose mean is `factor` times `speed`.
+
+    It is uniform or, with `walls`, that of developed flow between them.
+    """
+
+    speed: Value
+    factor: float
+    walls: Place | None
 
 
 @dataclass(frozen=True)
 class Fixed:
-    """A value that the field must take."""
+    """A value that the field, or some of its `components`, must take.
+
+    At a node that two share, the higher `rank` holds; among equals, the later one.
+    """
 
     label: str
     place: Place
-    value: Value
+    value: Value | tuple[Value, ...] | Inward
+    components: tuple[int, ...]
+    rank: int
 
 
 class Equation:
@@ -85,23 +121,34 @@ class Equation:
         # Places that set the level of the field, and values that it is likely to be near.
         self.anchors: list[Place] = []
         self.hints: list[Value] = []
-        self.initial: Value | None = None
+        self.initial: Value | tuple[Value, ...] | None = None
+        self.relaxation: list[tuple[Place, Expr]] = []
 
-    def flux(self, blocks: Blocks, flux: Expr) -> None:
-        """Add a flux per unit area inside `blocks`."""
-        integrand = -ufl.inner(flux, ufl.grad(self.v))
-        self.terms.append(Term("flux", "", self.system.mesh.cells(blocks), integrand, flux))
+    def flux(
+        self, blocks: Blocks, flux: Expr, divergence: Expr = None, physical: bool = True
+    ) -> None:
+        """Add a flux per unit area inside `blocks`; `divergence` may give its strong form."""
+        at, place = self.system.coordinates, self.system.mesh.cells(blocks)
+        integrand = -ufl.inner(flux, at.grad(self.v))
+        if not physical:
+            self.correct(place, integrand)
+            return
+        strong = at.div(flux) if divergence is None else divergence
+        self.terms.append(Term("flux", "", place, integrand, flux, strong))
 
     def source(self, place: Place, label: str, density: Expr) -> None:
         """Add a source per unit volume; on a contact, per unit area and shared by both sides."""
         v = ufl.avg(self.v) if place.kind == "interior_facet" else self.v
-        self.terms.append(Term("source", label, place, -ufl.inner(density, v)))
+        self.terms.append(Term("source", label, place, -ufl.inner(density, v), strong=-density))
 
-    def storage(self, blocks: Blocks, rate: Expr) -> None:
+    def storage(
+        self, blocks: Blocks, rate: Expr, strong: Expr = None, anchors: bool = True
+    ) -> None:
         """Add the rate at which the conserved quantity is stored, per unit volume."""
-        place = self.system.mesh.cells(blocks)
-        self.terms.append(Term("storage", "stored", place, ufl.inner(rate, self.v)))
-        self.anchors.append(place)
+        place, strong = self.system.mesh.cells(blocks), rate if strong is None else strong
+        self.terms.append(Term("storage", "stored", place, ufl.inner(rate, self.v), strong=strong))
+        if anchors:
+            self.anchors.append(place)
 
     def outflow(self, place: Place, label: str, density: Expr) -> None:
         """Add what leaves through `place`, per unit area."""
@@ -111,9 +158,38 @@ class Equation:
         """Add what crosses a contact from its "+" to its "-" side, per unit area."""
         self.terms.append(Term("transfer", "", place, ufl.inner(density, ufl.jump(self.v))))
 
-    def fix(self, place: Place, label: str, value: Value) -> None:
+    def correct(self, place: Place, integrand: Expr) -> None:
+        """Add an integrand that holds `v`, and that the exact solution makes zero."""
+        if not isinstance(integrand, ufl.constantvalue.Zero):
+            self.terms.append(Term("correction", "", place, integrand))
+
+    def upwind(self, blocks: Blocks, offset: Expr) -> None:
+        """Test the terms so far also with `offset` . grad v, inside `blocks` (SUPG)."""
+        residuals: dict[Blocks, Expr] = {}
+        for term in self.terms:
+            if term.place.kind == "cell" and term.strong is not None:
+                shared = blocks & term.place.key  # type: ignore[operator]
+                residuals[shared] = residuals.get(shared, 0) + term.strong
+        for shared, residual in residuals.items():
+            if shared:
+                weight = ufl.dot(ufl.grad(self.v), offset)
+                self.correct(self.system.mesh.cells(shared), ufl.inner(residual, weight))
+
+    def relax(self, blocks: Blocks, inertia: Expr) -> None:
+        """Give the capacity over a cell's own time scale, for steps in pseudo-time."""
+        self.relaxation.append((self.system.mesh.cells(blocks), inertia))
+
+    def fix(
+        self,
+        place: Place,
+        label: str,
+        value: Value | tuple[Value, ...] | Inward,
+        components: tuple[int, ...] | None = None,
+        rank: int = 0,
+    ) -> None:
         """Prescribe the field on `place`."""
-        self.fixed.append(Fixed(label, place, value))
+        every = tuple(range(math.prod(self.unknown.shape)))
+        self.fixed.append(Fixed(label, place, value, components or every, rank))
         self.anchors.append(place)
 
     def regions(self, names: Sequence[str]) -> Blocks:

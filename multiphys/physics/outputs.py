@@ -1,9 +1,11 @@
 """Numbers read from a solution, for any field."""
 
-from typing import TYPE_CHECKING, ClassVar, Literal
+from typing import TYPE_CHECKING, Annotated, ClassVar, Literal
+
+import pydantic
 
 from multiphys.errors import InputError
-from multiphys.inputs import Choice, Names, Point, about
+from multiphys.inputs import Choice, Count, Inputs, Names, Point, about
 
 if TYPE_CHECKING:
     from multiphys.model.model import Model
@@ -67,6 +69,18 @@ class PointValue(_OfField):
         return probe.at(self.at, self.on), probe.unit
 
 
+class Profile(Inputs):
+    """A field along a straight line; points outside the field are left out."""
+
+    field: str = about("the field, such as temperature or velocity")
+    component: Literal["x", "y", "z", "r"] | None = about(
+        "the component of a vector field; by default its magnitude", None
+    )
+    start: Point = about("where the line starts")
+    end: Point = about("where it ends")
+    points: Annotated[Count, pydantic.Field(ge=2, le=10_000)] = about("samples along it", 101)
+
+
 class Throughput(Output):
     """What leaves through boundaries, of the quantity that the equation of `field` conserves."""
 
@@ -77,4 +91,4 @@ class Throughput(Output):
 
     def measure(self, model: "Model") -> tuple[float, str]:
         ledger = model.ledger(self.field)
-        return float(ledger.outflow(self.on, self.out_of)[0]), ledger.unknown.flow_unit
+        return ledger.outflow(self.on, self.out_of), ledger.unknown.flow_unit

@@ -32,6 +32,7 @@ class Point:
     message: str = ""
     warnings: list[str] = field(default_factory=list)
     balances: dict[str, Any] = field(default_factory=dict)
+    numbers: dict[str, float] = field(default_factory=dict)
     solver: dict[str, Any] = field(default_factory=dict)
     # Paths within the run's folder.
     fields: dict[str, Any] = field(default_factory=dict)

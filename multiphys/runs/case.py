@@ -15,9 +15,12 @@ from multiphys.materials.material import Material
 from multiphys.mesh.files import GeometryFile
 from multiphys.mesh.selectors import Boundary, Region
 from multiphys.mesh.source import Geometry
+from multiphys.physics import conjugate  # noqa: F401 (its outputs join the choice)
 from multiphys.physics.electric import Electric
+from multiphys.physics.flow import outputs as _flow_outputs  # noqa: F401
+from multiphys.physics.flow.equations import Flow
 from multiphys.physics.heat import Heat
-from multiphys.physics.outputs import Output
+from multiphys.physics.outputs import Output, Profile
 from multiphys.results.record import Quantity
 from multiphys.runs.job import Task, is_material_setting, recorded, with_settings
 from multiphys.solvers.settings import Solve
@@ -26,8 +29,17 @@ if TYPE_CHECKING:
     from multiphys.runs.run import Run
 
 FORMAT = 1
-PHYSICS = {physics.key: physics for physics in (Heat, Electric)}
-_TABLES = ("parameters", "geometry", "regions", "boundaries", "materials", "solve", "outputs")
+PHYSICS = {physics.key: physics for physics in (Flow, Heat, Electric)}
+_TABLES = (
+    "parameters",
+    "geometry",
+    "regions",
+    "boundaries",
+    "materials",
+    "solve",
+    "outputs",
+    "profiles",
+)
 
 
 class _Parameters(Mapping[str, Expression]):
@@ -122,14 +134,15 @@ class Case:
             kind.read(tables[k], parameters, k) for k, kind in PHYSICS.items() if k in tables
         ]
         solve = Solve.read({"type": "steady"} | tables.get("solve", {}), parameters, "solve")
-        outputs = each("outputs", Output)
+        outputs, profiles = each("outputs", Output), each("profiles", Profile)
         if idle := [name for name in given if name not in parameters.values_found]:
             raise InputError(f"nothing in the case uses the parameter {idle[0]!r}")
 
         def evaluate(run: "Run") -> dict[str, Quantity]:
             with naming(self.path.name):
                 mesh = run.mesh(shape, regions, boundaries)
-                return run.measure(run.solve(mesh, physics, materials, solve, outputs), outputs)
+                model = run.solve(mesh, physics, materials, solve, outputs, profiles)
+                return run.measure(model, outputs)
 
         listed = {
             name: recorded(

@@ -20,14 +20,14 @@ from petsc4py import PETSc
 import multiphys
 from multiphys import parallel
 from multiphys.errors import InputError, SolveError
-from multiphys.inputs import Resolution
+from multiphys.inputs import Resolution, naming
 from multiphys.materials.material import Material
 from multiphys.mesh.mesh import Mesh
 from multiphys.mesh.selectors import Boundary, Region
 from multiphys.mesh.source import Geometry
 from multiphys.model.model import Model
 from multiphys.physics.base import Physics
-from multiphys.physics.outputs import Output
+from multiphys.physics.outputs import Output, Profile
 from multiphys.progress import collected_warnings, log
 from multiphys.results.fields import FieldWriter
 from multiphys.results.folder import RunFolder
@@ -83,6 +83,7 @@ class Run:
         materials: Mapping[str, Material],
         settings: Solve | None = None,
         outputs: Mapping[str, Output] | None = None,
+        profiles: Mapping[str, Profile] | None = None,
     ) -> Model:
         """Solve, and return the model. The point's last solution goes into its field files.
 
@@ -94,6 +95,9 @@ class Run:
         model = self._model
         model.update(physics, materials)
         model.prepare(settings, outputs)
+        for name, line in (profiles or {}).items():
+            with naming(f"profiles.{name}"):
+                model.probe(line.field, line.component).along(line.start, line.end, line.points)
         self.folder.claim()
         history: list[dict[str, Quantity]] = []
         self._writer = None
@@ -106,6 +110,13 @@ class Run:
         self._effort += model.effort
         if history and outputs:
             self.curve("history", history)
+        for name, line in (profiles or {}).items():
+            label = " ".join(filter(None, (line.field, line.component)))
+            unit = model.probe(line.field, line.component).unit
+            rows = zip(*model.profile(line), strict=True)
+            self.curve(
+                name, [{"distance": Quantity(s, "m"), label: Quantity(v, unit)} for s, v in rows]
+            )
         return model
 
     def measure(self, model: Model, outputs: Mapping[str, Output]) -> dict[str, Quantity]:
@@ -166,6 +177,7 @@ class Run:
         point = self._point
         point.balances = {n: asdict(b) | {"imbalance": b.imbalance} for n, b in balances.items()}
         point.solver = {"cells": model.mesh.num_cells, "unknowns": model.num_unknowns}
+        point.numbers = model.numbers()
         point.fields = self._writer.summary()
 
     def save(self) -> None:

@@ -25,7 +25,13 @@ _LEAST_DAMPING = 1e-4
 # Corrections below this that a fresh Jacobian cannot shrink are round-off.
 _ROUND_OFF = 1e-6
 _ANDERSON_DEPTH = 8
-_INEXACT = 1e-3
+_INEXACT, _ROUGH = 1e-3, 1e-2
+# Where steps in pseudo-time can take over, they do so at this damping, and for each of these
+# changes per step in turn. Their length counts in each cell's own time scale.
+_EARLY_DAMPING = 0.1
+_PSEUDO_CHANGES = (0.06, 0.02)
+_FIRST_LENGTH, _LAST_LENGTH = 10.0, 1e4
+_UNSTEADY = "the flow may have no steady state: try a transient solve, or a finer mesh"
 
 
 @dataclass(frozen=True)
@@ -35,6 +41,7 @@ class Effort:
     iterations: int = 0
     jacobians: int = 0
     linear_iterations: int = 0
+    pseudo_steps: int = 0
 
     def __add__(self, other: "Effort") -> "Effort":
         return Effort(*(a + b for a, b in zip(astuple(self), astuple(other), strict=True)))
@@ -49,18 +56,61 @@ class Newton:
         self._anderson = Anderson(problem.comm, _ANDERSON_DEPTH)
         self._effort = Effort()
 
-    def solve(self, settings: Solve) -> Effort:
+    def solve(self, settings: Solve, tolerance: float | None = None) -> Effort:
         """Solve from the present values; raise SolveError if that fails."""
         self._effort = Effort()
         self.linear.configure(settings)
         try:
-            self._iterate(settings)
+            if self.problem.can_relax and not settings.transient:
+                self._persist(settings, tolerance or settings.tolerance)
+            else:
+                self._iterate(settings, tolerance or settings.tolerance, _LEAST_DAMPING)
         except SolveError as error:
             self.linear.discard()
             raise SolveError(f"the solve for {self.problem.name} failed: {error}") from None
         return self._effort
 
-    def _iterate(self, settings: Solve) -> None:
+    def _persist(self, settings: Solve, tolerance: float) -> None:
+        """Try Newton's method and, whenever it stalls, come closer by steps in pseudo-time."""
+        for change in (*_PSEUDO_CHANGES, None):
+            try:
+                self._iterate(settings, tolerance, _EARLY_DAMPING)
+                return
+            except SolveError as error:
+                if change is None:
+                    raise SolveError(f"{error}; {_UNSTEADY}") from None
+                log.info("%s: %s; continuing in pseudo-time", self.problem.name, error)
+                self._relax(settings, change)
+
+    def _relax(self, settings: Solve, change: float) -> None:
+        """Take steps in pseudo-time that each alter the fields by about the share `change`,
+        until the steps are so long that they are Newton's own."""
+        problem, length = self.problem, _FIRST_LENGTH
+        values, residual = problem.get(), problem.residual()
+        for _ in range(settings.max_iterations):
+            self._refresh(values, 1 / length)
+            self._effort += Effort(iterations=1, pseudo_steps=1)
+            try:
+                step = self._correction(residual, _ROUGH)
+            except SolveError:
+                if length < _FIRST_LENGTH / 100:
+                    raise
+                length /= 4
+                continue
+            scales = np.maximum(problem.scales(values), problem.scales(values + step))
+            size = self.norm(step / scales)
+            log.debug("%s: pseudo-time step %.3g, change %.2e", problem.name, length, size)
+            damping = min(self._stay_positive(values, step), 2 * change / max(size, 1e-30))
+            problem.set(values + damping * step)
+            values, residual = problem.get(), problem.residual()
+            if length >= _LAST_LENGTH and size < change / 3:
+                return
+            length = min(length * np.clip(change / max(size, 1e-30), 0.3, 3.0), _LAST_LENGTH)
+        raise SolveError(
+            f"{settings.max_iterations} steps in pseudo-time did not settle; {_UNSTEADY}"
+        )
+
+    def _iterate(self, settings: Solve, tolerance: float, least_damping: float) -> None:
         problem = self.problem
         values, residual = problem.get(), problem.residual()
         if not self._finite(residual):
@@ -69,7 +119,7 @@ class Newton:
         if not self.linear.ready or (problem.linear and not fresh and not self.linear.exact):
             fresh = self._refresh(values)
         if problem.linear and fresh and not settings.petsc_options:
-            problem.set(values + self._correction(residual, 0.1 * settings.tolerance))
+            problem.set(values + self._correction(residual, 0.1 * tolerance))
             self._effort += Effort(iterations=1)
             return
 
@@ -78,9 +128,9 @@ class Newton:
         for _ in range(settings.max_iterations):
             self._effort += Effort(iterations=1)
             scales = np.maximum(problem.scales(values), problem.scales(values + correction))
-            size = self._norm(correction / scales)
+            size = self.norm(correction / scales)
             log.debug("%s: correction %.2e%s", problem.name, size, ", new Jacobian" * fresh)
-            if size <= settings.tolerance:
+            if size <= tolerance:
                 problem.set(values + correction)
                 return
             step = self._anderson.next(values, correction, scales) - values
@@ -88,7 +138,7 @@ class Newton:
             problem.set(values + damping * step)
             new_residual = problem.residual()
             new_correction = self._correction(new_residual) if self._finite(new_residual) else None
-            ratio = np.inf if new_correction is None else self._norm(new_correction / scales) / size
+            ratio = np.inf if new_correction is None else self.norm(new_correction / scales) / size
 
             if new_correction is not None and ratio < 1 - damping / 4:
                 values, residual, correction = problem.get(), new_residual, new_correction
@@ -103,7 +153,7 @@ class Newton:
                     return
                 if fresh:
                     damping /= 2 if ratio < 2 else 4
-                    if damping < _LEAST_DAMPING:
+                    if damping < least_damping:
                         raise SolveError(f"Newton's method stalled at a correction of {size:.1e}")
                     self._anderson.reset()
                     continue
@@ -114,8 +164,8 @@ class Newton:
             f"the correction is still {size:.1e} after {settings.max_iterations} iterations"
         )
 
-    def _refresh(self, values: np.ndarray) -> bool:
-        self.problem.assemble_matrix()
+    def _refresh(self, values: np.ndarray, relaxation: float = 0.0) -> bool:
+        self.problem.assemble_matrix(relaxation)
         self.linear.renew(self.problem.scales(values))
         self._anderson.reset()
         self._effort += Effort(jacobians=1)
@@ -136,7 +186,7 @@ class Newton:
         steepest = parallel.extremes(self.problem.comm, np.concatenate([[0.0], *falls]))[1]
         return 1.0 if steepest < 0.99 else 0.7 / steepest
 
-    def _norm(self, scaled: np.ndarray) -> float:
+    def norm(self, scaled: np.ndarray) -> float:
         """Return the greatest root mean square of the fields."""
         parts = [scaled[block.entries] for block in self.problem.blocks]
         with np.errstate(over="ignore"):

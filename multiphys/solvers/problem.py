@@ -8,6 +8,8 @@ from mpi4py import MPI
 
 import numpy as np
 
+from multiphys.physics.equation import Nature
+
 
 @dataclass(frozen=True)
 class Block:
@@ -20,6 +22,7 @@ class Block:
     entries: slice
     components: int
     positive: bool
+    nature: Nature
     from_linear: Callable[[], tuple[Any, int]] | None
 
 
@@ -30,6 +33,7 @@ class Problem(Protocol):
     comm: MPI.Intracomm
     dim: int
     linear: bool
+    can_relax: bool
     matrix: Any
 
     @property
@@ -47,8 +51,9 @@ class Problem(Protocol):
     def residual(self) -> np.ndarray:
         """Return F(x)."""
 
-    def assemble_matrix(self) -> None:
-        """Fill `matrix` with dF/dx."""
+    def assemble_matrix(self, relaxation: float = 0.0) -> None:
+        """Fill `matrix` with dF/dx and, if it `can_relax`, the inertia of a step in pseudo-time
+        that is 1 / `relaxation` times each cell's own time scale."""
 
     def matrix_is_current(self) -> bool:
         """Tell whether `matrix` still is dF/dx."""

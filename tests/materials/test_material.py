@@ -1,15 +1,41 @@
 import pytest
 
 import multiphys as mp
+from multiphys.materials.fluids import coolprop
 from multiphys.materials.library import LIBRARY
 
 
 @pytest.mark.parametrize("name", LIBRARY)
 def test_each_library_entry_has_a_source_and_a_range(name):
     material = mp.Material(library=name)
-    low, high = material.valid_temperature
+    low, high = material.valid_temperature or material.density.span
     assert material.source
     assert material.at("thermal_conductivity", (low + high) / 2) > 0
+
+
+@pytest.mark.parametrize(
+    ("fluid", "pressure", "kelvin"),
+    [("Water", 1e5, 350.0), ("Air", 2e5, 300.65), ("INCOMP::MEG-30%", 1e5, 280.0)],
+)
+def test_fluids_follow_coolprop(fluid, pressure, kelvin):
+    material = mp.Material(coolprop=fluid, pressure=pressure)
+    keys = {"density": "D", "viscosity": "V", "specific_heat": "C", "thermal_conductivity": "L"}
+    for name, key in keys.items():
+        exact = coolprop(key, fluid, "T", kelvin, "P", pressure)
+        assert material.at(name, kelvin) == pytest.approx(exact, rel=5e-4)
+
+
+@pytest.mark.parametrize(
+    ("inputs", "words"),
+    [
+        ({"coolprop": "Watter"}, "cannot give properties of 'Watter'"),
+        ({"coolprop": "REFPROP::Water"}, "own fluids"),
+        ({"library": "water", "valid_temperature": (300.0, 400.0)}, "boils"),
+    ],
+)
+def test_fluids_that_cannot_be_had(inputs, words):
+    with pytest.raises(mp.InputError, match=words):
+        mp.Material(**inputs).at("density", 300.0)
 
 
 def test_an_entry_can_be_amended():

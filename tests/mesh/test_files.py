@@ -93,9 +93,11 @@ def test_curved_cells_keep_the_order_on_a_ring(tmp_path):
         path.write_text(f"""
             Point(1) = {{0, 0, 0}}; Point(2) = {{1, 0, 0}}; Point(3) = {{2, 0, 0}};
             Point(4) = {{0, 2, 0}}; Point(5) = {{0, 1, 0}};
-            Line(1) = {{2, 3}}; Circle(2) = {{3, 1, 4}}; Line(3) = {{4, 5}}; Circle(4) = {{5, 1, 2}};
+            Line(1) = {{2, 3}}; Circle(2) = {{3, 1, 4}}; Line(3) = {{4, 5}};
+            Circle(4) = {{5, 1, 2}};
             Curve Loop(1) = {{1:4}}; Plane Surface(1) = {{1}};
-            Transfinite Curve{{1:4}} = {cells + 1}; Transfinite Surface{{1}}; Recombine Surface{{1}};
+            Transfinite Curve{{1:4}} = {cells + 1}; Transfinite Surface{{1}};
+            Recombine Surface{{1}};
             Physical Surface("ring") = {{1}};
             Physical Curve("left") = {{4}}; Physical Curve("right") = {{2}};
         """)

@@ -1,0 +1,124 @@
+"""Numbers that join heat and flow: bulk temperature, h, Nusselt number and thermal resistance."""
+
+import math
+from typing import TYPE_CHECKING, Annotated, ClassVar, Literal, Self
+
+import pydantic
+
+from multiphys.errors import InputError
+from multiphys.inputs import In, Kelvin, Length, Names, about
+from multiphys.physics.convection import Convected
+from multiphys.physics.heat import HeatFlow
+from multiphys.physics.outputs import Max, Mean, Output
+
+if TYPE_CHECKING:
+    from multiphys.model.model import Model
+
+
+def _ratio(above: float, below: float) -> float:
+    # Outputs are also tried on the fields before the solve.
+    return above / below if below else math.nan
+
+
+class BulkTemperature(Output):
+    """The mixing-cup temperature of the fluid that crosses boundaries, outer or inner."""
+
+    type: ClassVar[str] = "bulk_temperature"
+
+    on: Names = about("boundaries")
+
+    def measure(self, model: "Model") -> tuple[float, str]:
+        system, mesh = model.compiled.system, model.mesh
+        convected, temperature = Convected.of(system), system.equation("temperature").u
+        system.equation("velocity").boundary(self.on)
+        crossing = []
+        for outer in (True, False):
+            sides = mesh.sides(mesh.faces(self.on), convected.stream.blocks, outer)
+            for place, fluid in convected.stream.along(sides):
+                flux = system.coordinates.across(fluid.mass_flux)
+                # An inner face is seen from both sides, with opposite signs.
+                crossing.append((place, flux if outer else abs(flux) / 2, convected.carrier(fluid)))
+        mass = model.integrate((self, "mass"), lambda: [(p, flux) for p, flux, _ in crossing])
+        heat = model.integrate(
+            (self, "heat"), lambda: [(p, flux * c.enthalpy(temperature)) for p, flux, c in crossing]
+        )
+        return crossing[0][2].temperature_of(_ratio(heat, mass)), "K"
+
+
+class _Film(Output):
+    on: Names = about("the wetted walls")
+    reference: Kelvin | None = about("a fixed temperature of the fluid", None)
+    between: tuple[Names, Names] | None = about(
+        "inlet and outlet, for the log-mean difference from their bulk temperatures", None
+    )
+
+    @pydantic.model_validator(mode="after")
+    def _check(self) -> Self:
+        self.require_one("reference", "between")
+        return self
+
+    def coefficient(self, model: "Model") -> tuple[float, float]:
+        """Return h, and the fluid's temperature."""
+        system = model.compiled.system
+        stream = Convected.of(system).stream
+        names = [fluid.part.name for fluid in stream.fluids]
+        gained = -HeatFlow(on=self.on, out_of=names).measure(model)[0]
+        area = system.size(system.equation("velocity").surface(self.on))
+        wall = model.probe("temperature").mean(self.on, within=stream.blocks)
+        if self.between:
+            ends = [BulkTemperature(on=on).measure(model)[0] for on in self.between]
+            if ends[0] != ends[1] and (wall - ends[0]) * (wall - ends[1]) > 0:
+                log_mean = (ends[1] - ends[0]) / math.log((wall - ends[0]) / (wall - ends[1]))
+            else:
+                log_mean = wall - ends[0] if ends[0] == ends[1] else math.nan
+            return _ratio(gained / area, log_mean), sum(ends) / 2
+        assert self.reference is not None
+        return _ratio(gained / area, wall - self.reference), self.reference
+
+
+class HeatTransferCoefficient(_Film):
+    """Heat into the fluid, over the wetted area and the mean wall's excess temperature."""
+
+    type: ClassVar[str] = "heat_transfer_coefficient"
+
+    def measure(self, model: "Model") -> tuple[float, str]:
+        return self.coefficient(model)[0], "W/(m^2*K)"
+
+
+class Nusselt(_Film):
+    """h length / k, with the fluid's k at its reference or mean bulk temperature."""
+
+    type: ClassVar[str] = "nusselt"
+
+    length: Length = about("the length that it is based on")
+
+    def measure(self, model: "Model") -> tuple[float, str]:
+        coefficient, temperature = self.coefficient(model)
+        system = model.compiled.system
+        wetting = Convected.of(system).stream.along(system.equation("velocity").surface(self.on))
+        conductivity = wetting[0][1].part.material.at("thermal_conductivity", temperature)
+        if conductivity.ndim:
+            raise InputError("a Nusselt number needs a fluid with one conductivity")
+        return coefficient * self.length / float(conductivity), "1"
+
+
+class ThermalResistance(Output):
+    """The rise of a temperature above a reference, per unit power."""
+
+    type: ClassVar[str] = "thermal_resistance"
+
+    on: Names = about("the regions or boundaries whose temperature counts")
+    statistic: Literal["max", "mean"] = about("their greatest or their mean temperature", "max")
+    reference: Kelvin = about("temperature of the inlet or the surroundings")
+    power: Annotated[float, In("W", above=0)] | None = about(
+        "by default, all that sources and flux conditions put in", None
+    )
+
+    def measure(self, model: "Model") -> tuple[float, str]:
+        hot = (Max if self.statistic == "max" else Mean)(field="temperature", on=self.on)
+        power = self.power or model.ledger("temperature").supplied(
+            ("source in", "flux on", "electric")
+        )
+        if power == 0 and model.has_solution:
+            raise InputError("no source or flux condition puts heat in; give the power")
+        return _ratio(hot.measure(model)[0] - self.reference, power), "K/W"

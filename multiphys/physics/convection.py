@@ -1,0 +1,163 @@
+"""Heat that a flow carries: div(m h), with m the mass flux and h the enthalpy.
+
+A discrete velocity conserves mass only against the pressure's shape functions. So the
+conservative form would disturb a uniform temperature, and the advective form would lose energy.
+Here the mass equation, tested with c T v, is taken off the conservative form, where T is the
+temperature's interpolant of degree 1. That sums to zero over all v, and cancels the rest for a
+uniform temperature: energy is conserved and uniform states are kept, both exactly.
+"""
+
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING
+
+import numpy as np
+import ufl
+
+from multiphys import parallel
+from multiphys.errors import InputError
+from multiphys.mesh.places import Place
+from multiphys.physics.coordinates import crossing_time
+from multiphys.physics.equation import Expr
+from multiphys.physics.flow.stream import Fluid, Stream
+
+if TYPE_CHECKING:
+    from multiphys.model.system import System
+
+_GAUSS = np.polynomial.legendre.leggauss(3)
+
+
+@dataclass(frozen=True)
+class Carrier:
+    """The thermal properties of one fluid."""
+
+    fluid: Fluid
+    reference: Expr
+    specific_heat: Expr
+    conductivity: Expr
+
+    def mean_specific_heat(self, temperature: Expr) -> Expr:
+        """Return the mean from the reference temperature to `temperature`."""
+        part, rise = self.fluid.part, temperature - self.reference
+        if not callable(part.material.specific_heat):
+            return self.specific_heat
+        samples = [part.at("specific_heat", self.reference + rise * (1 + x) / 2) for x in _GAUSS[0]]
+        return sum(weight / 2 * c for weight, c in zip(_GAUSS[1], samples, strict=True))
+
+    def enthalpy(self, temperature: Expr) -> Expr:
+        """Return the enthalpy above that at the reference temperature, in J/kg."""
+        return self.mean_specific_heat(temperature) * (temperature - self.reference)
+
+    def temperature_of(self, enthalpy: float) -> float:
+        """Return the temperature at which the fluid has `enthalpy`."""
+        reference, rise = float(self.reference.value), 0.0
+        for _ in range(20):
+            samples = reference + rise * (1 + _GAUSS[0]) / 2
+            rise = enthalpy / (
+                self.fluid.part.material.at("specific_heat", samples) @ _GAUSS[1] / 2
+            )
+        return float(reference + rise)
+
+
+@dataclass
+class Convected:
+    """The convective terms of the heat equation."""
+
+    stream: Stream
+    carriers: list[Carrier] = field(default_factory=list)
+    # The boundaries whose entering fluid has a temperature, and those that heat repeats across.
+    inflows: dict[str, Expr] = field(default_factory=dict)
+    repeated: set[str] = field(default_factory=set)
+
+    @staticmethod
+    def of(system: "System") -> "Convected":
+        stream = Stream.of(system)
+        if not system.solves("temperature"):
+            raise InputError("this needs heat, and the model does not solve it")
+        if "convection" not in system.shared:
+            system.shared["convection"] = Convected(stream)
+        return system.shared["convection"]
+
+    def carrier(self, fluid: Fluid) -> Carrier:
+        return next(carrier for carrier in self.carriers if carrier.fluid is fluid)
+
+    def add_terms(self, upwind: bool) -> None:
+        """Add the terms. The heat equation must hold all its others, which upwinding weighs."""
+        stream = self.stream
+        for fluid in stream.fluids:
+            conductivity = fluid.part["thermal_conductivity"]
+            if conductivity.ufl_shape:
+                conductivity = ufl.tr(conductivity) / stream.system.mesh.dim
+            reference, capacity = stream.reference_temperature, fluid.part["specific_heat"]
+            self.carriers.append(Carrier(fluid, reference, capacity, conductivity))
+            self._add_interior(self.carriers[-1], upwind)
+        for name in stream.having("inlet", "outlet", "opening", "periodic"):
+            self._add_boundary(name)
+
+    def _level(self, carrier: Carrier) -> Expr:
+        """Return c T for the interpolant of degree 1."""
+        system = self.stream.system
+        linear = system.linear_part(system.equation("temperature").u)
+        capacity = carrier.fluid.part.at("specific_heat", carrier.reference)
+        return capacity * (linear - carrier.reference)
+
+    def _add_interior(self, carrier: Carrier, upwind: bool) -> None:
+        system, fluid = self.stream.system, carrier.fluid
+        heat, blocks, frozen = system.equation("temperature"), fluid.part.blocks, system.frozen
+        cells, enthalpy, level = (
+            system.mesh.cells(blocks),
+            carrier.enthalpy(heat.u),
+            self._level(carrier),
+        )
+        flux = fluid.mass_flux
+        advected = carrier.specific_heat * ufl.dot(flux, ufl.grad(heat.u))
+        if fluid.drift is not None:
+            flux += frozen(fluid.drift)
+        heat.flux(blocks, flux * enthalpy, divergence=advected)
+        heat.correct(cells, ufl.dot(flux, ufl.grad(level * heat.v)))
+        system.derive("heat_flux", "W/m^2", blocks, fluid.mass_flux * enthalpy)
+        if system.transient:
+            stored = fluid.density * system.rate(enthalpy)
+            heat.storage(blocks, system.rate(fluid.density * enthalpy), strong=stored)
+            heat.correct(cells, -system.rate(fluid.density) * level * heat.v)
+
+        capacity = fluid.density * carrier.specific_heat
+        metric = system.coordinates.metric(heat.unknown.degree)
+        tau = crossing_time(metric, fluid.velocity, carrier.conductivity / capacity)
+        heat.relax(blocks, frozen(capacity / tau))
+        if upwind:
+            heat.upwind(blocks, frozen(tau * fluid.velocity))
+
+    def _add_boundary(self, name: str) -> None:
+        stream, system = self.stream, self.stream.system
+        heat, rest, role = system.equation("temperature"), stream.mask([name]), stream.roles[name]
+        for label, temperature in self.inflows.items():
+            given = rest & stream.mask([label])
+            self._carry_across(name, stream.place((name, label), given), temperature)
+            rest &= ~given
+        place = stream.place((name, *self.inflows), rest)
+        self._carry_across(name, place, None)
+        for fixed in heat.fixed:
+            rest[tuple(fixed.place.entities.T)] = False
+        if role == "periodic" and name not in self.repeated:
+            raise InputError(
+                f"the flow repeats across {name!r}; give heat a periodic condition too"
+            )
+        if role in ("inlet", "opening") and parallel.anywhere(system.mesh.comm, rest):
+            raise InputError(
+                f"fluid enters through {name!r} with no temperature; add a heat condition with "
+                f'type = "inflow", on = "{name}" and a value'
+            )
+
+    def _carry_across(self, name: str, place: Place, entering: Expr | None) -> None:
+        """Let enthalpy cross `place`: that of `entering` where the flow points inward."""
+        system = self.stream.system
+        heat = system.equation("temperature")
+        for piece, fluid in self.stream.along(place):
+            carrier, leaving = self.carrier(fluid), system.coordinates.across(fluid.mass_flux)
+            carried = leaving * carrier.enthalpy(heat.u)
+            if entering is not None:
+                step = carrier.enthalpy(entering) - carrier.enthalpy(heat.u)
+                carried += ufl.min_value(leaving, 0) * step
+                heat.anchors.append(piece)
+            heat.outflow(piece, f"flow through {name}", carried)
+            heat.correct(piece, -leaving * self._level(carrier) * heat.v)

@@ -1,0 +1,65 @@
+"""Vector calculus that is the same in plane, axisymmetric and 3D models, and cell sizes."""
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+import ufl
+
+if TYPE_CHECKING:
+    from multiphys.mesh.mesh import Mesh
+    from multiphys.physics.equation import Expr
+
+
+class Coordinates:
+    """In axisymmetry a vector has the components (r, z), and a tensor has (r, z, theta)."""
+
+    def __init__(self, mesh: "Mesh") -> None:
+        self.mesh = mesh
+        self.x = ufl.SpatialCoordinate(mesh.dolfinx)
+        self.normal = ufl.FacetNormal(mesh.dolfinx)
+        self.identity = ufl.Identity(3 if mesh.axisymmetric else mesh.dim)
+
+    def grad(self, value: "Expr") -> "Expr":
+        """Return the gradient of a scalar or a vector."""
+        plane = ufl.grad(value)
+        if not (self.mesh.axisymmetric and value.ufl_shape):
+            return plane
+        rows = [[plane[i, 0], plane[i, 1], 0] for i in range(2)]
+        return ufl.as_matrix([*rows, [0, 0, value[0] / self.x[0]]])
+
+    def div(self, value: "Expr") -> "Expr":
+        """Return the divergence of a vector or a tensor."""
+        if not self.mesh.axisymmetric:
+            return ufl.div(value)
+        if len(value.ufl_shape) == 1:
+            return ufl.div(value) + value[0] / self.x[0]
+        hoop = ufl.as_vector([value[0, 0] - value[2, 2], value[1, 0]])
+        return ufl.div(self.plane(value)) + hoop / self.x[0]
+
+    def plane(self, value: "Expr") -> "Expr":
+        """Return a tensor without its hoop component."""
+        if not self.mesh.axisymmetric or len(value.ufl_shape) < 2:
+            return value
+        return ufl.as_matrix([[value[i, j] for j in range(2)] for i in range(2)])
+
+    def across(self, flux: "Expr") -> "Expr":
+        """Return the part of a flux, vector or tensor, that leaves through a face."""
+        return ufl.dot(self.plane(flux), self.normal)
+
+    def metric(self, degree: int) -> "Expr":
+        """Return G, for which d . G d is (degree |d| / h)^2 with h the cell's length along d."""
+        inverse, dim = ufl.JacobianInverse(self.mesh.dolfinx), self.mesh.dim
+        # Measured against a regular simplex, so that the numbering of the corners has no effect.
+        shape = (np.eye(dim) + 1) / 2 if self.mesh.is_simplex else np.eye(dim)
+        return inverse.T * ufl.as_matrix((degree**2 * shape).tolist()) * inverse
+
+
+def crossing_time(metric: "Expr", velocity: "Expr", diffusivity: "Expr") -> "Expr":
+    """Return tau of streamline upwinding: the lesser of h / 2u and h^2 / 12 D (Shakib, 1991)."""
+    advection = 4 * ufl.dot(velocity, metric * velocity)
+    return 1 / ufl.sqrt(advection + 144 * diffusivity**2 * ufl.inner(metric, metric))
+
+
+def speed(velocity: "Expr") -> "Expr":
+    """Return the magnitude of `velocity`, with a derivative that stays finite at rest."""
+    return ufl.sqrt(ufl.dot(velocity, velocity) + 1e-30)

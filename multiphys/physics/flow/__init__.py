@@ -1,0 +1,1 @@
+"""Fluid flow: the Navier-Stokes equations, their conditions and their outputs."""

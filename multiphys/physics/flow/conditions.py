@@ -1,0 +1,229 @@
+"""Boundary conditions of the flow. A face without one is a wall at rest."""
+
+from typing import TYPE_CHECKING, Annotated, ClassVar, Literal, Self
+
+import pydantic
+import ufl
+
+from multiphys import parallel
+from multiphys.errors import InputError
+from multiphys.inputs import In, Names, about
+from multiphys.mesh.places import Place
+from multiphys.physics.base import Condition
+from multiphys.physics.equation import Expr, Inward, Unknown
+from multiphys.physics.flow.stream import Role, Stream
+from multiphys.values import Value
+
+if TYPE_CHECKING:
+    from multiphys.mesh.mesh import Mesh
+    from multiphys.model.system import System
+
+Speed = Annotated[Value, In("m/s", of="xyzrt")]
+Velocity = Annotated[tuple[Speed, ...], pydantic.Field(min_length=2, max_length=3)]
+Pressure = Annotated[Value, In("Pa", of="xyzrt")]
+VolumeFlow = Annotated[Value, In("m^3/s", of="t")]
+
+# Nitsche's penalty, well above the trace constant of the elements.
+_PENALTY = 20.0
+
+
+class FlowCondition(Condition):
+    """A condition of the flow equations."""
+
+    role: ClassVar[Role]
+
+    on: Names = about("boundaries")
+
+    def claim(self, stream: Stream) -> None:
+        """Record the role of the boundaries, each face of which may have only one."""
+        stream.system.equation("velocity").surface(self.on)
+        for name in self.on:
+            for other in stream.roles:
+                shared = stream.mask([name]) & stream.mask([other])
+                if parallel.anywhere(stream.system.mesh.comm, shared):
+                    raise InputError(f"{name!r} overlaps {other!r}; keep one flow condition there")
+            stream.roles[name] = self.role
+
+    def place(self, system: "System") -> Place:
+        return system.equation("velocity").surface(self.on)
+
+
+def _hold(system: "System", on: Names, direction: Literal["normal", "tangential"]) -> None:
+    """Keep one part of the velocity at zero: node by node on faces that are normal to an axis,
+    and by Nitsche's method on the others."""
+    stream, mesh, at = Stream.of(system), system.mesh, system.coordinates
+    momentum, rest, label = system.equation("velocity"), stream.mask(list(on)), ", ".join(on)
+    for axis in range(mesh.dim):
+        aligned = rest & mesh.facets_normal_to(axis)
+        rest = rest & ~aligned
+        if not mesh.is_empty(place := stream.place((label, axis), aligned)):
+            held = [a for a in range(mesh.dim) if (a == axis) == (direction == "normal")]
+            momentum.fix(place, label, 0.0, tuple(held))
+
+    def held_part(vector: Expr) -> Expr:
+        normal = ufl.dot(vector, at.normal) * at.normal
+        return normal if direction == "normal" else vector - normal
+
+    per_length = ufl.sqrt(ufl.dot(at.normal, at.metric(momentum.unknown.degree) * at.normal))
+    for place, fluid in stream.along(stream.place((label, "oblique"), rest)):
+        slip = held_part(fluid.velocity)
+        penalty = _PENALTY * momentum.unknown.degree * fluid.viscosity * per_length
+        momentum.outflow(place, label, penalty * slip - held_part(at.across(fluid.stress)))
+        adjoint = at.across(2 * fluid.viscosity * ufl.sym(at.grad(momentum.v)))
+        momentum.correct(place, -ufl.dot(adjoint, slip))
+
+
+class Wall(FlowCondition):
+    """No slip on a wall that moves along itself. Where it meets a wall at rest, that one holds."""
+
+    type: ClassVar[str] = "wall"
+    role: ClassVar[Role] = "wall"
+
+    velocity: Velocity | None = about("the wall's velocity; at rest by default", None)
+
+    def add_terms(self, system: "System") -> None:
+        velocity = system.vector(self.velocity) if self.velocity else 0.0
+        rank = -2 if self.velocity else -1
+        system.equation("velocity").fix(self.place(system), ", ".join(self.on), velocity, rank=rank)
+
+
+class Slip(FlowCondition):
+    """No flow across the faces and no shear along them, in any orientation."""
+
+    type: ClassVar[str] = "slip"
+    role: ClassVar[Role] = "slip"
+
+    def add_terms(self, system: "System") -> None:
+        _hold(system, self.on, "normal")
+
+
+class Symmetry(Slip):
+    """A mirror plane, which is the same as slip."""
+
+    type: ClassVar[str] = "symmetry"
+
+
+class Inlet(FlowCondition):
+    """Flow that enters at a given speed, velocity, flow rate or static pressure.
+
+    The nodes of the rim take a uniform inlet's velocity, so that its flow rate is exact.
+    """
+
+    type: ClassVar[str] = "inlet"
+    role: ClassVar[Role] = "inlet"
+
+    speed: Speed | None = about("normal to the faces; with a developed profile, the mean", None)
+    velocity: Velocity | None = about("the velocity vector", None)
+    flow_rate: VolumeFlow | None = about("volume flow into the model", None)
+    pressure: Pressure | None = about("static pressure; the flow enters normal to the faces", None)
+    profile: Literal["uniform", "developed"] = about(
+        "for speed and flow_rate; developed is that of a long duct of this section", "uniform"
+    )
+
+    @pydantic.model_validator(mode="after")
+    def _check(self) -> Self:
+        self.require_one("speed", "velocity", "flow_rate", "pressure")
+        if self.profile != "uniform" and self.speed is None and self.flow_rate is None:
+            raise InputError("profile goes with speed or flow_rate")
+        return self
+
+    def add_terms(self, system: "System") -> None:
+        place, label = self.place(system), ", ".join(self.on)
+        momentum = system.equation("velocity")
+        if self.pressure is not None:
+            momentum.outflow(place, label, system.value(self.pressure) * system.coordinates.normal)
+            _hold(system, self.on, "tangential")
+            system.equation("pressure").anchors.append(place)
+        elif self.velocity:
+            momentum.fix(place, label, system.vector(self.velocity), rank=1)
+        else:
+            walls = Stream.of(system).walls if self.profile == "developed" else None
+            mean = self.speed if self.flow_rate is None else self.flow_rate
+            assert mean is not None
+            area = 1.0 if self.flow_rate is None else system.size(place)
+            momentum.fix(place, label, Inward(mean, 1 / area, walls), rank=1)
+
+
+class Outlet(FlowCondition):
+    """Flow that leaves at a static pressure: mu du/dn - p n = -pressure n.
+
+    Developed flow meets that, as it would not zero traction. Fluid that flows back in loses its
+    dynamic pressure (Esmaily Moghadam et al., 2011), which keeps the solution stable.
+    """
+
+    type: ClassVar[str] = "outlet"
+    role: ClassVar[Role] = "outlet"
+
+    pressure: Pressure = about("static pressure", 0.0)
+
+    def add_terms(self, system: "System") -> None:
+        momentum, at = system.equation("velocity"), system.coordinates
+        for place, fluid in Stream.of(system).along(self.place(system)):
+            transposed = fluid.viscosity * at.across(at.grad(momentum.u).T)
+            backflow = ufl.min_value(at.across(fluid.mass_flux), 0) * momentum.u / 2
+            leaving = system.value(self.pressure) * at.normal - transposed - backflow
+            momentum.outflow(place, ", ".join(self.on), leaving)
+        system.equation("pressure").anchors.append(self.place(system))
+
+
+class Opening(Outlet):
+    """A boundary to still surroundings: `pressure` is static where fluid leaves, and total where
+    it enters."""
+
+    type: ClassVar[str] = "opening"
+    role: ClassVar[Role] = "opening"
+
+
+class Periodic(FlowCondition):
+    """Two boundaries of one repeating cell, with matching meshes: the velocity repeats, and the
+    pressure falls by a step from the first to the second."""
+
+    type: ClassVar[str] = "periodic"
+    role: ClassVar[Role] = "periodic"
+
+    on: Annotated[Names, pydantic.Field(min_length=2, max_length=2)] = about(
+        "the upstream and the downstream boundary"
+    )
+    pressure_drop: Annotated[Value, In("Pa", of="t")] | None = about("over the cell", None)
+    flow_rate: VolumeFlow | None = about("volume flow, in place of pressure_drop", None)
+
+    @pydantic.model_validator(mode="after")
+    def _check(self) -> Self:
+        self.require_one("pressure_drop", "flow_rate")
+        return self
+
+    @property
+    def _step(self) -> str:
+        return f"pressure step after {self.on[0]}"
+
+    def shape(self, unknown: Unknown, mesh: "Mesh") -> Unknown:
+        return unknown.repeated(*(mesh.faces([name]) for name in self.on))
+
+    def unknowns(self, field: Unknown) -> list[Unknown]:
+        return [field.uniform(self._step, "Pa", floor=1e-6)] if self.flow_rate is not None else []
+
+    def add_terms(self, system: "System") -> None:
+        momentum, at = system.equation("velocity"), system.coordinates
+        upstream = momentum.surface(self.on[:1])
+        if self.flow_rate is None:
+            assert self.pressure_drop is not None
+            step = system.value(self.pressure_drop)
+        else:
+            rate = system.equation(self._step)
+            mean = system.value(self.flow_rate) / system.constant(system.size(upstream))
+            rate.outflow(upstream, "", at.across(momentum.u) + mean)
+            step = rate.u
+        momentum.outflow(upstream, self.on[0], step * at.normal)
+
+
+def close_boundaries(stream: Stream) -> None:
+    """Make walls of the faces without a condition, and let mass through the open ones."""
+    system = stream.system
+    momentum, mass = system.equation("velocity"), system.equation("pressure")
+    bare = ~stream.mask(list(stream.roles))
+    for label, mask, held in (("walls", ~stream.on_axis, None), ("axis", stream.on_axis, (0,))):
+        if not system.mesh.is_empty(place := stream.place(f"bare {label}", bare & mask)):
+            momentum.fix(place, label, 0.0, held, rank=-1)
+    for name in stream.having("inlet", "outlet", "opening", "periodic"):
+        for place, fluid in stream.along(mass.surface([name])):
+            mass.outflow(place, name, system.coordinates.across(fluid.mass_flux))

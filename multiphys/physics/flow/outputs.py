@@ -1,0 +1,78 @@
+"""Numbers read from a flow: flow rates, pressure drop and forces."""
+
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, ClassVar, Literal
+
+from multiphys.errors import InputError
+from multiphys.inputs import Names, about
+from multiphys.mesh.places import Place
+from multiphys.physics.flow.stream import Fluid, Stream
+from multiphys.physics.outputs import Mean, Output, Throughput
+
+if TYPE_CHECKING:
+    from multiphys.model.model import Model
+
+
+def section(
+    model: "Model", on: Sequence[str], out_of: Sequence[str] | None
+) -> list[tuple[Place, Fluid]]:
+    """Return the boundaries `on` as seen from the fluid, or from its regions `out_of`."""
+    system, mesh = model.compiled.system, model.mesh
+    stream, momentum = Stream.of(system), system.equation("velocity")
+    momentum.boundary(on)
+    place = mesh.sides(mesh.faces(on), momentum.regions(out_of) if out_of else stream.blocks, True)
+    if mesh.is_empty(place):
+        raise InputError(
+            f"{', '.join(on)} lies within the fluid; name the side it leaves in out_of"
+        )
+    return stream.along(place)
+
+
+class FlowRate(Output):
+    """Volume that leaves through boundaries, in m^3/s."""
+
+    type: ClassVar[str] = "flow_rate"
+
+    on: Names = about("boundaries")
+    out_of: Names | None = about("for an inner boundary, the regions that it leaves", None)
+
+    def measure(self, model: "Model") -> tuple[float, str]:
+        def integrands() -> list:
+            across = model.compiled.system.coordinates.across
+            return [(p, across(f.velocity)) for p, f in section(model, self.on, self.out_of)]
+
+        return model.integrate(self, integrands), "m^3/s"
+
+
+class MassFlow(Throughput):
+    """Mass that leaves through boundaries, in kg/s."""
+
+    type: ClassVar[str] = "mass_flow"
+    field: ClassVar[str] = "pressure"
+
+
+class PressureDrop(Output):
+    """The area-mean static pressure on one boundary, less that on another."""
+
+    type: ClassVar[str] = "pressure_drop"
+
+    between: tuple[Names, Names] = about("the upstream and the downstream boundary")
+
+    def measure(self, model: "Model") -> tuple[float, str]:
+        high, low = (Mean(field="pressure", on=on).measure(model)[0] for on in self.between)
+        return high - low, "Pa"
+
+
+class Force(Output):
+    """The force of the fluid on walls, from the reactions of the equations."""
+
+    type: ClassVar[str] = "force"
+
+    on: Names = about("boundaries")
+    component: Literal["x", "y", "z"] = about("the direction")
+
+    def measure(self, model: "Model") -> tuple[float, str]:
+        axis = model.mesh.axis(self.component)
+        if model.mesh.axisymmetric and axis == 0:
+            raise InputError("radial forces cancel in an axisymmetric model; ask for z")
+        return model.ledger("velocity").outflow(self.on, component=axis), "N"

@@ -1,0 +1,66 @@
+"""The Reynolds and Peclet numbers of a solution, and warnings where the model does not hold."""
+
+from typing import TYPE_CHECKING
+
+import ufl
+
+from multiphys.physics.coordinates import speed
+from multiphys.physics.flow.stream import Stream
+from multiphys.progress import log
+
+if TYPE_CHECKING:
+    from multiphys.model.model import Model
+
+LAMINAR_LIMIT = 2300.0
+_BACKFLOW_SHARE = 0.02
+
+
+def review(model: "Model") -> dict[str, float]:
+    """Return Re and Pe on the mean speed and the hydraulic diameter, 4 volume / wetted area.
+
+    The diameter is at most twice the cube root of the volume; in a plane, the root of the area.
+    """
+    system = model.compiled.system
+    stream, mesh = Stream.of(system), model.mesh
+    volume, wetted = system.size(mesh.cells(stream.blocks)), system.size(stream.walls)
+    extent = (
+        volume ** (1 / 3) if mesh.dim == 3 or mesh.axisymmetric else (volume / mesh.depth) ** 0.5
+    )
+    diameter = min(4 * volume / wetted, 2 * extent) if wetted else extent
+
+    def number(name: str, ratios: list) -> float:
+        integrands = [
+            (mesh.cells(fluid.part.blocks), fluid.density * speed(fluid.velocity) * ratio)
+            for fluid, ratio in zip(stream.fluids, ratios, strict=True)
+        ]
+        return model.integrate(name, lambda: integrands) * diameter / volume
+
+    numbers = {"reynolds": number("reynolds", [1 / fluid.viscosity for fluid in stream.fluids])}
+    if "convection" in system.shared:
+        carriers = system.shared["convection"].carriers
+        numbers["peclet"] = number("peclet", [c.specific_heat / c.conductivity for c in carriers])
+    if numbers["reynolds"] > LAMINAR_LIMIT:
+        log.warning(
+            "the Reynolds number is %.0f, and duct flow is laminar only up to about %.0f: this "
+            "model may understate friction and heat transfer",
+            numbers["reynolds"],
+            LAMINAR_LIMIT,
+        )
+    for name in stream.having("outlet"):
+        _check_backflow(model, stream, name)
+    return numbers
+
+
+def _check_backflow(model: "Model", stream: Stream, name: str) -> None:
+    system = stream.system
+    pieces = stream.along(system.equation("pressure").surface([name]))
+    leaving = [(place, system.coordinates.across(fluid.mass_flux)) for place, fluid in pieces]
+    gross = model.integrate(("gross", name), lambda: [(p, abs(flux)) for p, flux in leaving])
+    back = model.integrate(("back", name), lambda: [(p, ufl.max_value(-f, 0)) for p, f in leaving])
+    if back > _BACKFLOW_SHARE * gross and not system.transient:
+        log.warning(
+            "%.0f %% of the flow through %r goes back in; move the outlet downstream, "
+            "or make it an opening",
+            100 * back / gross,
+            name,
+        )

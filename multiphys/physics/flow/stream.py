@@ -1,0 +1,89 @@
+"""What the flow equations share with their conditions, their outputs and the heat equation."""
+
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING, Literal
+
+import numpy as np
+
+from multiphys.errors import InputError
+from multiphys.mesh.places import Blocks, Faces, Place
+from multiphys.physics.equation import Expr
+
+if TYPE_CHECKING:
+    from multiphys.model.system import Part, System
+
+type Role = Literal["wall", "slip", "inlet", "outlet", "opening", "periodic"]
+
+
+@dataclass(frozen=True)
+class Fluid:
+    """The flow in one material.
+
+    `drift` is the small mass flux that pressure stabilisation adds to density times velocity.
+    """
+
+    part: "Part"
+    density: Expr
+    viscosity: Expr
+    stress: Expr
+    velocity: Expr
+    drift: Expr | None
+
+    @property
+    def mass_flux(self) -> Expr:
+        return self.density * self.velocity
+
+
+@dataclass
+class Stream:
+    """The fluids of a model, and the role of each of their boundaries."""
+
+    system: "System"
+    blocks: Blocks
+    # Where properties are read without a heat equation, and the zero of buoyancy and enthalpy.
+    reference_temperature: Expr
+    fluids: list[Fluid] = field(default_factory=list)
+    roles: dict[str, Role] = field(default_factory=dict)
+
+    @staticmethod
+    def of(system: "System") -> "Stream":
+        if "flow" not in system.shared:
+            raise InputError("this needs a flow, and the model has none")
+        return system.shared["flow"]
+
+    @property
+    def surface(self) -> np.ndarray:
+        """The mask of the facets that bound the fluid."""
+        mesh = self.system.mesh
+        member = mesh.membership(self.blocks)
+        return member[mesh.own_block] & ~member[mesh.other_block]
+
+    def having(self, *roles: Role) -> list[str]:
+        """Return the boundaries in one of `roles`."""
+        return [name for name, role in self.roles.items() if role in roles]
+
+    def mask(self, names: list[str]) -> np.ndarray:
+        """Return the facets of the fluid's surface that lie on the named boundaries."""
+        return self.surface & (self.system.mesh.faces(names).mask if names else False)
+
+    def place(self, key: object, mask: np.ndarray) -> Place:
+        """Return the facets of `mask` as seen from the fluid; `key` must identify them."""
+        faces = Faces((key, tuple(self.roles.items())), mask, "")
+        return self.system.mesh.sides(faces, self.blocks, outer=True)
+
+    @property
+    def on_axis(self) -> np.ndarray:
+        mesh = self.system.mesh
+        return mesh.facets_within((mesh.points[:, 0] <= mesh.tolerance) & mesh.axisymmetric)
+
+    @property
+    def walls(self) -> Place:
+        """All faces without slip: those that no other condition claims."""
+        claimed = self.mask([name for name, role in self.roles.items() if role != "wall"])
+        return self.place("walls", ~claimed & ~self.on_axis)
+
+    def along(self, place: Place) -> list[tuple[Place, Fluid]]:
+        """Split `place` by the fluid that it bounds."""
+        mesh = self.system.mesh
+        pieces = [(mesh.restrict(place, fluid.part.blocks), fluid) for fluid in self.fluids]
+        return [(piece, fluid) for piece, fluid in pieces if not mesh.is_empty(piece)]

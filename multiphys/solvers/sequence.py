@@ -1,0 +1,41 @@
+"""Groups of fields solved in turn, and again while a later one changes what an earlier one used."""
+
+import numpy as np
+
+from multiphys.errors import SolveError
+from multiphys.progress import log
+from multiphys.solvers.anderson import Anderson
+from multiphys.solvers.newton import Effort, Newton
+from multiphys.solvers.settings import Solve
+
+_ANDERSON_DEPTH = 6
+# A round solves each group to this share of the change that the round before made.
+_SHARE, _FIRST_TOLERANCE = 0.02, 3e-3
+
+
+def solve_in_turn(newtons: list[Newton], settings: Solve, coupled: bool) -> Effort:
+    """Solve each problem once or, if they are `coupled`, in rounds with Anderson mixing."""
+    if not coupled:
+        return sum((newton.solve(settings) for newton in newtons), Effort())
+    problems = [newton.problem for newton in newtons]
+    anderson, effort = Anderson(problems[0].comm, _ANDERSON_DEPTH), Effort()
+    loose = _FIRST_TOLERANCE
+    for number in range(settings.max_iterations):
+        before = [problem.get() for problem in problems]
+        tolerance = max(loose, settings.tolerance)
+        effort = sum((newton.solve(settings, tolerance) for newton in newtons), effort)
+        changes = [problem.get() - old for problem, old in zip(problems, before, strict=True)]
+        scales = [problem.scales(problem.get()) for problem in problems]
+        size = max(n.norm(c / s) for n, c, s in zip(newtons, changes, scales, strict=True))
+        log.debug("round %d: change %.2e", number + 1, size)
+        if size <= settings.tolerance:
+            return effort
+        loose = min(_FIRST_TOLERANCE, _SHARE * size)
+        # The first round starts from a guess, which would only mislead the mixing.
+        if number:
+            mixed = anderson.next(*map(np.concatenate, (before, changes, scales)))
+            ends = np.cumsum([len(old) for old in before])
+            for problem, values in zip(problems, np.split(mixed, ends[:-1]), strict=True):
+                problem.set(values)
+    names = " and ".join(problem.name for problem in problems)
+    raise SolveError(f"{names} still change by {size:.1e} after {settings.max_iterations} rounds")
