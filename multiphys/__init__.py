@@ -60,6 +60,9 @@ _MODULES = {
         "ThermalResistance",
     ],
     "solvers.settings": ["Steady", "Transient"],
+    "geometry.channel_slice": ["ChannelSlice"],
+    "geometry.pillar_strip": ["PillarStrip"],
+    "geometry.pin_cell": ["PinCell"],
     "geometry.layers": ["Layer", "Layers"],
     "geometry.teg_module": ["TegModule"],
 }

@@ -215,6 +215,17 @@ class Inputs(BaseModel, metaclass=_Explained):
         except ValidationError as error:
             raise _explain(error, where) from None
 
+    @classmethod
+    def as_text(cls, values: Mapping[str, float]) -> str:
+        """Return SI `values` of some inputs as lines of a case file."""
+        units = {name: unit_of(cls.model_fields[name]) for name in values}
+        return "".join(
+            f"{name} = {value:.6g}\n"
+            if units[name] == "1"
+            else f'{name} = "{value:.6g} {units[name]}"\n'
+            for name, value in values.items()
+        )
+
     def replace(self, **changes: Any) -> Self:
         """Return a copy with some inputs changed."""
         given = {name: getattr(self, name) for name in self.model_fields_set}

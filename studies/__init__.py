@@ -11,6 +11,10 @@ if TYPE_CHECKING:
 MODULES = {
     "teg-module": "thermoelectric.module",
     "te-leg": "thermoelectric.leg",
+    "microchannel": "channels.microchannel",
+    "plate-fin-channel": "channels.plate_fin",
+    "pin-array": "pins.array",
+    "regenerator-steady": "pins.regenerator_steady",
 }
 
 

@@ -32,6 +32,7 @@ def main(arguments: argparse.Namespace) -> None:
     folder.close()
     for record in records:
         console.print()
+        tables.print_summary(record)
         tables.print_comparison(record.comparison)
         shared.print_places(folder.path / record.name)
     console.print(f"\nall verdicts: {folder.path / 'comparison.csv'}")

@@ -48,6 +48,7 @@ def main(arguments: argparse.Namespace) -> None:
     record, folder = sweep(find_job(arguments.target), fixed, swept, options)
     console.print()
     tables.print_points(record, list(swept))
+    tables.print_summary(record)
     tables.print_comparison(record.comparison)
     shared.print_places(folder)
     shared.raise_failures(record.points)

@@ -64,6 +64,12 @@ def print_points(record: "Record", swept: Sequence[str]) -> None:
             print_table([f"{name} balance", "into the model"], rows)
 
 
+def print_summary(record: "Record") -> None:
+    """Print what the study found from all points together."""
+    if rows := [(name, show(q.value, q.unit, 4)) for name, q in record.summary.items()]:
+        print_table([f"{record.name}, over all points", "value"], rows)
+
+
 def print_comparison(rows: Sequence[dict[str, Any]]) -> None:
     """Print results beside their published values, with numbered notes."""
     notes: dict[str, int] = {}

@@ -124,6 +124,11 @@ class Material(Inputs):
             rows = [[evaluate(entry, scope) + zero for entry in row] for row in value]
         return np.moveaxis(np.array(rows), (0, 1), (-2, -1))
 
+    def held_at(self, temperature: float) -> "Material":
+        """Return the material with each property constant, at its value at `temperature`."""
+        varying = [name for name in self.properties() if callable(getattr(self, name))]
+        return self.replace(**{name: float(self.at(name, temperature)) for name in varying})
+
     def check(self, region: str, used: set[str], low: float, high: float) -> None:
         """Warn where `low` to `high` K leaves the data; refuse a property that is not physical."""
         ranges = [self.valid_temperature] if self.valid_temperature else []

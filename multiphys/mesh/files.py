@@ -7,11 +7,12 @@ from collections import defaultdict
 from pathlib import Path
 from typing import ClassVar, Self
 
+import numpy as np
 import pydantic
 
 from multiphys.errors import InputError
 from multiphys.expressions import parse_unit
-from multiphys.inputs import Length, Resolution, about
+from multiphys.inputs import Length, Point, Resolution, about
 from multiphys.mesh import meshing
 from multiphys.mesh.source import Frame, Geometry, Gmsh
 from multiphys.progress import log
@@ -34,6 +35,9 @@ class GeometryFile(Geometry):
     )
     curved: bool = about("bend cells to curved faces", True)
     fuse: bool = about("join bodies that touch, so that heat and current cross", True)
+    periodic: Point | None = about(
+        "mesh alike the faces that this shift maps onto each other", None
+    )
     axisymmetric: bool = about("a 2D model turns about its y axis: x is r, and y is z", False)
     depth: Length | None = about("thickness of a plane model; 1 m by default", None)
 
@@ -47,8 +51,9 @@ class GeometryFile(Geometry):
             )
         if self.length_unit and parse_unit(self.length_unit).powers != parse_unit("m").powers:
             raise InputError(f"length_unit {self.length_unit!r} is not a unit of length")
-        if self._format == "msh" and self.mesh_size is not None:
-            raise InputError(f"{self.file.name!r} is already meshed: remove mesh_size")
+        for key in ("mesh_size", "periodic") if self._format == "msh" else ():
+            if getattr(self, key) is not None:
+                raise InputError(f"{self.file.name!r} is already meshed: remove {key}")
         return self
 
     @property
@@ -112,9 +117,11 @@ class GeometryFile(Geometry):
             raise InputError("it holds no solid and no surface")
         if self.fuse:
             meshing.fuse(gmsh)
+        if self.periodic:
+            meshing.repeat_faces(gmsh, np.array([*self.periodic, 0.0][:3]) / scale)
         meshed = len(gmsh.model.mesh.getElementTypes(dim)) > 0
         # A script that meshes itself may go on to refine or recombine, so its mesh is kept.
-        if not meshed or self.mesh_size or resolution != "normal":
+        if not meshed or self.mesh_size or self.periodic or resolution != "normal":
             if meshed and gmsh.model.getType(*gmsh.model.getEntities(dim)[0])[:8] != "Discrete":
                 gmsh.model.mesh.clear()
             if self.mesh_size or not sized:

@@ -53,6 +53,24 @@ def fuse(gmsh: Gmsh) -> None:
         model.addPhysicalGroup(d, sorted(members), tag, name)
 
 
+def repeat_faces(gmsh: Gmsh, shift: np.ndarray) -> None:
+    """Copy the mesh of each face to its image under `shift`, which is in drawn units."""
+    dim = gmsh.model.getDimension() - 1
+    faces = gmsh.model.occ.getEntities(dim)
+    marks, moved = _marks(gmsh, faces), np.concatenate([shift, [0.0], shift, shift])
+    transform = np.eye(4)
+    transform[:3, 3] = shift
+    found = False
+    for (_, source), mark in zip(faces, marks, strict=True):
+        for image in np.flatnonzero(
+            np.abs(marks - mark - moved).max(axis=1) < 1e-5 * diagonal(gmsh)
+        ):
+            gmsh.model.mesh.setPeriodic(dim, [faces[image][1]], [source], transform.ravel())
+            found = True
+    if not found:
+        raise InputError("periodic maps no face onto another")
+
+
 def _marks(gmsh: Gmsh, faces: list[tuple[int, int]]) -> np.ndarray:
     """Return lengths that tell faces apart: the centre, the size and the bounding box."""
     occ = gmsh.model.occ

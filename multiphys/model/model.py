@@ -188,7 +188,8 @@ class Model:
 
     def _create_fields(self) -> None:
         old, fields = self.state.fields, {}
-        self.layout.declared = declared = {}
+        declared = self.layout.declared
+        declared.clear()
         for physics in self.physics:
             declared |= {unknown.name: unknown for unknown in physics.unknowns(self.layout)}
         for unknown in declared.values():

@@ -11,7 +11,7 @@ from multiphys.text import safe_name
 
 _SECONDS = 600
 # Fields whose inside is drawn too.
-_SECTIONED = ("temperature",)
+_SECTIONED = ("temperature", "velocity")
 
 
 def draw_apart(folder: Path) -> None:
@@ -56,7 +56,11 @@ def draw_fields(
     (folder / "pictures").mkdir(exist_ok=True)
     drawn = []
     for name in names or scenes.names:
-        inside = not scenes.flat and name != "mesh" and (sections or name in _SECTIONED)
+        inside = (
+            not scenes.flat
+            and name not in ("mesh", "streamlines")
+            and (sections or name in _SECTIONED)
+        )
         for section in (False, True)[: 1 + inside]:
             drawn.append(folder / "pictures" / f"{stem}-{name}{'-sections' * section}.png")
             plotter = scenes.plotter(name, section)

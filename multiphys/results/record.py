@@ -40,6 +40,10 @@ class Point:
     # Whether the run draws this point; `multiphys view` draws any other.
     pictured: bool = False
 
+    def __getitem__(self, name: str) -> Any:
+        """Return the value of a quantity or a parameter."""
+        return (self.parameters | self.quantities)[name].value
+
 
 @dataclass
 class Plot:
@@ -59,6 +63,8 @@ class Record:
     name: str
     provenance: dict[str, Any]
     points: list[Point] = field(default_factory=list)
+    # What a study finds from all the points together, such as a fit.
+    summary: dict[str, Quantity] = field(default_factory=dict)
     plots: list[Plot] = field(default_factory=list)
     comparison: list[dict[str, Any]] = field(default_factory=list)
 

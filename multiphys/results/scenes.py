@@ -22,6 +22,8 @@ _REGION_COLOURS = [
     "#9d755d",
 ]
 _SIZE = (1200, 800)
+_SLENDER = 14
+_SEEDS = 70
 
 
 class Scenes:
@@ -36,13 +38,20 @@ class Scenes:
         reader.set_active_time_value(self.time)
         self.grid = reader.read()[0]
         factor, self.length_unit = prefixed(np.ptp(self.grid.points, axis=0).max(), "m")
-        self.grid.points = np.round(self.grid.points / factor, 10) + 0.0
+        points = np.round(self.grid.points / factor, 10) + 0.0
+        self.ranges = np.column_stack([points.min(axis=0), points.max(axis=0)])
         self.flat = fields["dimension"] == 2
+        # A slender model is drawn thicker than it is, or nothing in it could be seen.
+        extent = np.ptp(points, axis=0)
+        slenderness = extent.max() / np.where(extent > 0, extent, extent.max())
+        self.stretch = np.where(slenderness > _SLENDER, np.round(slenderness / 5), 1.0)
+        self.grid.points = points * self.stretch
 
     @property
     def names(self) -> list[str]:
         """What can be shown."""
-        return [*self.fields["units"], "mesh"]
+        flowing = "velocity" in self.fields["units"]
+        return [*self.fields["units"], *["streamlines"] * flowing, "mesh"]
 
     def plotter(self, name: str, section: bool = False, off_screen: bool = True) -> pv.Plotter:
         """Return a scene of the field `name`: its surface, or three sections."""
@@ -57,10 +66,17 @@ class Scenes:
         else:
             self._add_field(plotter, name, section)
             plotter.add_mesh(self._outline(), color="#555555", line_width=1)
-        if len(self.fields["times"]) > 1:
-            plotter.add_text(f"t = {show(self.time, 's')}", font_size=11, color="black")
+        notes = [f"t = {show(self.time, 's')}"] * (len(self.fields["times"]) > 1)
+        stretched = zip(self._axis_names, self.stretch, strict=True)
+        notes += [f"{axis} stretched {times:g} times" for axis, times in stretched if times > 1]
+        if notes:
+            plotter.add_text(", ".join(notes), font_size=11, color="black")
         self._frame(plotter)
         return plotter
+
+    @property
+    def _axis_names(self) -> str:
+        return "rz " if self.fields["axisymmetric"] else "xyz"
 
     def _surface(self, grid: pv.UnstructuredGrid, levels: int = 2) -> pv.PolyData:
         levels = min(levels, 1) if grid.n_cells > 30_000 else levels
@@ -101,7 +117,8 @@ class Scenes:
         plotter.add_legend(entries[:20], bcolor=None, face="rectangle", size=(0.18, height))
 
     def _add_field(self, plotter: pv.Plotter, name: str, section: bool) -> None:
-        grid = self.grid.copy(deep=False)
+        grid, traced = self.grid.copy(deep=False), name == "streamlines"
+        name = "velocity" if traced else name
         values = np.asarray(grid.point_data[name])
         vector = values.ndim > 1
         grid.point_data["shown"] = np.linalg.norm(values, axis=1) if vector else values
@@ -112,7 +129,9 @@ class Scenes:
         limits = np.array([shown.min(), np.percentile(shown, 99.5) if vector else shown.max()])
         factor, unit = prefixed(np.abs(limits).max(), self.fields["units"][name])
         grid.point_data["shown"] = shown / factor
-        if section:
+        if traced:
+            body = _streamlines(grid, self.stretch, self.flat)
+        elif section:
             body = pv.merge([_section(grid, axis) for axis in range(3)], merge_points=False)
         else:
             body = self._surface(grid)
@@ -133,7 +152,8 @@ class Scenes:
             scalars="shown",
             clim=limits / factor,
             cmap=_COLOURS.get(name, "viridis"),
-            lighting=not (self.flat or section),
+            lighting=not (self.flat or section or traced),
+            line_width=2,
             ambient=0.45,
             diffuse=0.6,
             scalar_bar_args=bar,
@@ -141,7 +161,7 @@ class Scenes:
 
     def _frame(self, plotter: pv.Plotter) -> None:
         """Add the axes with their unit, and fit the camera."""
-        names = "rz " if self.fields["axisymmetric"] else "xyz"
+        names = self._axis_names
         titles = {
             f"{a}title": f"{n} [{self.length_unit}]" for a, n in zip("xyz", names, strict=True)
         }
@@ -156,6 +176,7 @@ class Scenes:
         )
         plotter.show_bounds(
             bounds=self.grid.bounds,
+            axes_ranges=self.ranges.ravel(),
             show_zaxis=not self.flat,
             color="black",
             font_size=13,
@@ -172,6 +193,32 @@ class Scenes:
         width, height = (np.abs(axis / np.linalg.norm(axis)) @ extent for axis in (right, up))
         camera.parallel_scale = max(height / 1.3, width / 1.55 * _SIZE[1] / _SIZE[0])
         camera.SetWindowCenter(0.0, -0.16)
+
+
+def _streamlines(grid: pv.UnstructuredGrid, stretch: np.ndarray, flat: bool) -> pv.PolyData:
+    """Trace the velocity both ways from cells that are picked by their share of the flow."""
+    grid = grid.clean(tolerance=1e-9 * grid.length)
+    grid.point_data["traced"] = grid.point_data["velocity"] * stretch
+    nodes = grid.cell_connectivity.reshape(grid.n_cells, -1)
+    sizes = np.abs(grid.compute_cell_sizes()["Area" if flat else "Volume"])
+    weights = np.cumsum(sizes * np.sqrt(grid.point_data["shown"][nodes].mean(axis=1)))
+    random = np.random.default_rng(0)
+    cells = np.searchsorted(weights, weights[-1] * random.random(_SEEDS))
+    shares = random.dirichlet(np.full(nodes.shape[1], 0.4), _SEEDS)
+    seeds = pv.PolyData(np.einsum("sn,snx->sx", shares, grid.points[nodes[cells]]))
+    lines = grid.streamlines_from_source(
+        seeds,
+        "traced",
+        initial_step_length=0.05,
+        min_step_length=0.002,
+        max_step_length=0.15,
+        max_length=4 * grid.length,
+        max_steps=4000,
+        compute_vorticity=False,
+        interpolator_type="cell",
+    )
+    # A fluid at rest has none.
+    return lines if lines.n_points else seeds.sample(grid)
 
 
 def _section(grid: pv.UnstructuredGrid, axis: int) -> pv.PolyData:

@@ -14,7 +14,7 @@ from multiphys.results import pictures
 from multiphys.results.folder import RunFolder
 from multiphys.results.record import Plot, Point, Record, table
 from multiphys.runs.job import Job, Task, sweep_points
-from multiphys.runs.references import Publication, compare
+from multiphys.runs.references import Publication, compare, same_point
 from multiphys.runs.run import Run
 from multiphys.runs.study import Study
 
@@ -39,6 +39,7 @@ def _running(job: Job, options: Options) -> Iterator[Run]:
         yield run
         run.release()
         if isinstance(job, Study):
+            run.record.summary = job.summary(run.record.points)
             run.record.comparison = [asdict(row) for row in compare(job, run.record.points)]
         if run.record.comparison:
             folder.write("comparison.csv", table(run.record.comparison))
@@ -98,10 +99,13 @@ def replicate(study: Study, options: Options) -> Record:
     for one in series:
         indices = []
         for settings in one.settings:
-            task, known = study.task(settings), [task.parameters for _, task in tasks]
-            if task.parameters not in known:
+            task = study.task(settings)
+            known = (
+                n for n, (_, t) in enumerate(tasks) if same_point(t.parameters, task.parameters)
+            )
+            indices.append(next(known, len(tasks)))
+            if indices[-1] == len(tasks):
                 tasks.append((f"{study.name}, {_label(settings)}", task))
-            indices.append([*known, task.parameters].index(task.parameters))
         members.append(indices)
     with _running(study, options) as run:
         _evaluate(run, tasks)

@@ -1,5 +1,6 @@
 """Published values, and the verdict on each."""
 
+import math
 import tomllib
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -105,7 +106,17 @@ def compare(study: Study, points: Sequence[Point]) -> list[Comparison]:
 
 
 def _find(points: Sequence[Point], parameters: dict[str, Quantity]) -> Point | None:
-    return next((point for point in points if point.parameters == parameters), None)
+    return next((point for point in points if same_point(point.parameters, parameters)), None)
+
+
+def same_point(first: dict[str, Quantity], second: dict[str, Quantity]) -> bool:
+    """Tell whether two sets of parameters are equal but for the round-off of their units."""
+    return first.keys() == second.keys() and all(
+        math.isclose(a, b, rel_tol=1e-12)
+        if isinstance(a, float) and isinstance(b, float)
+        else a == b
+        for a, b in ((first[name].value, second[name].value) for name in first)
+    )
 
 
 def _judge(

@@ -130,6 +130,10 @@ class Run:
         self.folder.write(file, table(cells))
         self._point.curves[name] = file
 
+    def attach(self, name: str, text: str) -> None:
+        """Save a text file with this point, beside its curves."""
+        self.folder.write(f"curves/{self._stem}-{safe_name(name)}", text)
+
     @property
     def _stem(self) -> str:
         return f"point-{len(self.record.points) + 1:03d}"

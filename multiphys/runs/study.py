@@ -3,7 +3,7 @@
 import inspect
 import runpy
 import sys
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING, Any
 from multiphys.errors import unknown_name
 from multiphys.inputs import Inputs, unit_of
 from multiphys.materials.material import Material
-from multiphys.results.record import Quantity
+from multiphys.results.record import Point, Quantity
 from multiphys.runs.job import Task, is_material_setting, recorded, with_settings
 
 if TYPE_CHECKING:
@@ -24,7 +24,8 @@ type Materials = dict[str, Material]
 class Study:
     """`evaluate(inputs, materials, run)` returns the `quantities`, each declared as (unit, help).
 
-    The published values are in the `.toml` file beside the module of `evaluate`.
+    `summarise(points)` may return further ones from all solved points of a run. The published
+    values are in the `.toml` file beside the module of `evaluate`.
     """
 
     name: str
@@ -32,6 +33,7 @@ class Study:
     quantities: Mapping[str, tuple[str, str]]
     evaluate: Callable[[Any, Materials, "Run"], Mapping[str, float]]
     materials: Mapping[str, Material] = field(default_factory=dict)
+    summarise: Callable[[Sequence[Point]], Mapping[str, float]] | None = None
 
     @property
     def file(self) -> Path:
@@ -53,13 +55,17 @@ class Study:
         materials, changes = with_settings(self.materials, amended)
 
         def evaluate(run: "Run") -> dict[str, Quantity]:
-            values = self.evaluate(inputs, materials, run)
-            return {
-                name: Quantity(float(v), self.quantities[name][0]) for name, v in values.items()
-            }
+            return self._with_units(self.evaluate(inputs, materials, run))
 
         parameters = {n: recorded(v, unit_of(fields[n])) for n, v in inputs if v is not None}
         return Task(parameters | changes, evaluate)
+
+    def summary(self, points: Sequence[Point]) -> dict[str, Quantity]:
+        solved = [point for point in points if point.status == "ok"]
+        return self._with_units(self.summarise(solved)) if self.summarise and solved else {}
+
+    def _with_units(self, values: Mapping[str, float]) -> dict[str, Quantity]:
+        return {name: Quantity(float(v), self.quantities[name][0]) for name, v in values.items()}
 
     def main(self) -> None:
         """Run the study's file as a script, with the flags of `multiphys run`."""

@@ -22,11 +22,13 @@ _ALGEBRAIC = {
     "pc_gamg_reuse_interpolation": True,
 }
 _SMOOTHER = {"ksp_type": "chebyshev", "ksp_max_it": 2, "pc_type": "jacobi"}
+# PETSc takes a pivot below 1e-14 for zero, whatever its unit.
+_ILU = {"sub_pc_type": "ilu", "sub_pc_factor_zeropivot": 1e-200}
 # Where a flow carries the field, the smoother must follow it, and smoothed aggregates would not.
-_SWEEP = {"ksp_type": "richardson", "ksp_max_it": 1, "pc_type": "bjacobi", "sub_pc_type": "ilu"}
+_SWEEP = {"ksp_type": "richardson", "ksp_max_it": 1, "pc_type": "bjacobi"} | _ILU
 _UNSMOOTHED = {"pc_gamg_agg_nsmooths": 0}
 # Pressures come last, so elimination fills their block with an approximate Schur complement.
-_INCOMPLETE = {"pc_type": "bjacobi", "sub_pc_type": "ilu"}
+_INCOMPLETE = {"pc_type": "bjacobi"} | _ILU
 
 
 def _under(prefix: str, options: dict[str, Any]) -> dict[str, Any]:

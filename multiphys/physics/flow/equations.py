@@ -31,6 +31,10 @@ if TYPE_CHECKING:
 Acceleration = Annotated[Value, In("m/s^2", of="t")]
 ForceDensity = Annotated[Value, In("N/m^3", of="xyzrt")]
 
+# The grad-div viscosity over rho |u| and the least distance of nodes, by degree. Taylor-Hood needs
+# this much to keep the pressure from oscillating behind the corner of a uniform inlet.
+_GRAD_DIV = {1: 1.0, 2: 4.0}
+
 
 class Flow(Physics):
     """Fluid flow. Fields: `velocity` (m/s) and `pressure` (Pa)."""
@@ -137,7 +141,8 @@ class Flow(Physics):
 
         metric = at.metric(self.degree)
         tau = frozen(crossing_time(metric, u, viscosity / density))
-        grad_div = frozen(density * speed(u)) * self.degree / ufl.sqrt(ufl.tr(metric))
+        size = system.constant(_GRAD_DIV[self.degree]) / ufl.sqrt(ufl.tr(metric))
+        grad_div = frozen(density * speed(u)) * size
         momentum.flux(part.blocks, -grad_div * expansion * at.identity, physical=False)
         momentum.relax(part.blocks, frozen(density) / tau)
         # Second derivatives vanish, or nearly, at degree 1; they are costly, so the Jacobian

@@ -1,0 +1,1 @@
+"""Channels between fins, with conjugate heat."""

@@ -1,0 +1,1 @@
+"""Arrays of pins and pillars."""
