@@ -6,6 +6,7 @@ given for them are assumed.
 
 from typing import Any
 
+from multiphys.materials.cryogenic import STAINLESS_304
 from multiphys.values import Table
 
 _COMSOL = "COMSOL's built-in material, as published in exports of its example models"
@@ -60,6 +61,7 @@ LIBRARY: dict[str, dict[str, Any]] = {
     "copper": _solid(8960.0, 385.0, 400.0, (200.0, 600.0), 5.998e7),
     "fr4": _solid(1900.0, 1369.0, 0.3, (230.0, 400.0)),
     "silicon": _solid(2329.0, 700.0, 130.0, (270.0, 400.0)),
+    "stainless_304": STAINLESS_304,
     "steel": _solid(7850.0, 475.0, 44.5, (250.0, 550.0), 4.032e6),
 }
 LIBRARY["aluminum"] = LIBRARY["aluminium"]
