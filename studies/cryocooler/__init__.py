@@ -1,0 +1,1 @@
+"""Heat exchangers of cryocoolers, sized for least volume (Radebaugh, 2005)."""
