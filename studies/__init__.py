@@ -11,6 +11,8 @@ if TYPE_CHECKING:
 MODULES = {
     "teg-module": "thermoelectric.module",
     "te-leg": "thermoelectric.leg",
+    "stirling-schmidt": "stirling.schmidt",
+    "stirling-losses": "stirling.losses",
     "cryo-recuperator": "cryocooler.recuperator",
     "cryo-regenerator": "cryocooler.regenerator",
 }

@@ -1,0 +1,1 @@
+"""The Stirling micro-cooler of Guo (2014)."""
