@@ -15,6 +15,10 @@ MODULES = {
     "plate-fin-channel": "channels.plate_fin",
     "pin-array": "pins.array",
     "regenerator-steady": "pins.regenerator_steady",
+    "stirling-schmidt": "stirling.schmidt",
+    "stirling-losses": "stirling.losses",
+    "cryo-recuperator": "cryocooler.recuperator",
+    "cryo-regenerator": "cryocooler.regenerator",
 }
 
 
