@@ -18,8 +18,11 @@ from multiphys.solvers.settings import Solve
 
 # Unknowns up to which a factorisation is the faster choice, by dimension.
 DIRECT_LIMIT = {2: 400_000, 3: 40_000}
+_TAYLOR_HOOD_LIMIT = {2: 2_000_000, 3: 200_000}
 # Unknowns up to which it is still tried when the Krylov solver fails.
-_FALLBACK_LIMIT = {2: 4_000_000, 3: 600_000}
+_FALLBACK_LIMIT = {2: 4_000_000, 3: 400_000}
+# A preconditioner that magnifies more than this is unstable, and would fake convergence.
+_MAX_GAIN = 300.0
 
 _MUMPS_WORKSPACE = (-8, -9, -14, -15, -17, -20)
 _MUMPS_CAUSES = {
@@ -45,6 +48,7 @@ class LinearSolver:
         self.exact = False
         self._settings: tuple[str, dict[str, Any]] = ("auto", {})
         self._direct = True
+        self._sturdy = self._tried = False
         self._ksp: PETSc.KSP | None = None
         self._prefix = next(_prefixes)
         self._options: dict[str, Any] = {}
@@ -61,7 +65,11 @@ class LinearSolver:
             self.discard()
         if not self.ready:
             self._settings = (settings.linear_solver, options)
-            small = self.size <= DIRECT_LIMIT[self.problem.dim]
+            first = self.problem.blocks[0]
+            limits = (
+                _TAYLOR_HOOD_LIMIT if first.nature == "flow" and first.from_linear else DIRECT_LIMIT
+            )
+            small = self.size <= limits[self.problem.dim]
             self._direct = (
                 small if settings.linear_solver == "auto" else settings.linear_solver == "direct"
             )
@@ -75,6 +83,7 @@ class LinearSolver:
             vector = self._vector(scales)
             matrix.diagonalScale(vector, vector)
             vector.destroy()
+        self._tried = False
         symmetric = len(self.problem.blocks) == 1 and self._is_symmetric()
         if self._ksp is None or symmetric != self._symmetric:
             self._symmetric: bool = symmetric
@@ -108,7 +117,7 @@ class LinearSolver:
             options = {"ksp_type": "cg" if self._symmetric else "gmres", "ksp_max_it": 500}
             options |= {"ksp_gmres_restart": 100}
             if "pc_type" not in given:
-                options |= preconditioners.multigrid_options(problem)
+                options |= preconditioners.multigrid_options(problem, self._sturdy)
         self._options |= options | (extra or {}) | given
         database = PETSc.Options(self._prefix)
         for name, value in self._options.items():
@@ -132,8 +141,10 @@ class LinearSolver:
         solution = np.zeros_like(right)
         vectors = self._vector(right * self._scales), self._vector(solution)
         try:
-            ksp.solve(*vectors)
-            reason = ksp.getConvergedReason()
+            reason = PETSc.KSP.ConvergedReason.DIVERGED_BREAKDOWN
+            if self._is_stable():
+                ksp.solve(*vectors)
+                reason = ksp.getConvergedReason()
         except PETSc.Error as error:
             raise SolveError(f"PETSc stopped: {_first_line(error)}") from None
         finally:
@@ -146,6 +157,25 @@ class LinearSolver:
             _names(PETSc.KSP.ConvergedReason).get(reason, "") if reason < 0 else "not finite"
         )
         return self.solve(right, tolerance)
+
+    def _is_stable(self) -> bool:
+        """Try a new incomplete factorisation on a rough vector of the first field."""
+        assert self._ksp is not None
+        first = self.problem.blocks[0]
+        if self._tried or self.exact or first.nature == "diffusion":
+            return True
+        self._tried = True
+        rough, image = self.problem.matrix.createVecs()
+        rough.array[first.entries] = np.random.default_rng(0).uniform(-1, 1, first.entries.stop)
+        self.problem.matrix.mult(rough, image)
+        self._ksp.setUp()
+        self._ksp.getPC().apply(image, rough)
+        stable = not parallel.anywhere(
+            self.problem.comm, ~(abs(rough.array[first.entries]) < _MAX_GAIN)
+        )
+        rough.destroy()
+        image.destroy()
+        return stable
 
     def _recover(self, reason: str) -> None:
         """Set up a solver that may succeed where this one failed, or raise SolveError."""
@@ -161,6 +191,12 @@ class LinearSolver:
                 self._create({"mat_mumps_icntl_14": 4 * margin})
                 return
             raise SolveError(_MUMPS_CAUSES.get(code, f"MUMPS gave code {code} ({reason})"))
+        chosen = not self._direct and not self._settings[1]
+        if chosen and not self._sturdy and preconditioners.has_sturdier(self.problem):
+            log.info("%s: going on with a stronger preconditioner (%s)", self.problem.name, reason)
+            self._sturdy, self._tried = True, False
+            self._create()
+            return
         if (
             self._direct
             or self._settings != ("auto", {})

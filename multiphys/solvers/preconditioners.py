@@ -1,10 +1,11 @@
 """The PETSc set-up of the factorisation and of multigrid.
 
 Each field gets a cycle that first drops from its own degree to degree 1, where algebraic
-multigrid works well. Velocity and pressure get an incomplete factorisation together.
-Coupled fields are swept one after another (block Gauss-Seidel).
+multigrid works well. Velocity and pressure get one incomplete factorisation or, at degree 2, exact
+solves on patches. Coupled fields are swept one after another (block Gauss-Seidel).
 """
 
+import math
 from collections import defaultdict
 from typing import Any
 
@@ -22,13 +23,18 @@ _ALGEBRAIC = {
     "pc_gamg_reuse_interpolation": True,
 }
 _SMOOTHER = {"ksp_type": "chebyshev", "ksp_max_it": 2, "pc_type": "jacobi"}
-# PETSc takes a pivot below 1e-14 for zero, whatever its unit.
-_ILU = {"sub_pc_type": "ilu", "sub_pc_factor_zeropivot": 1e-200}
+# PETSc takes a pivot below 1e-14 for zero, whatever its unit. The ordering puts the unknowns of
+# a node side by side.
+_ILU = {
+    "pc_type": "bjacobi",
+    "sub_pc_type": "ilu",
+    "sub_pc_factor_zeropivot": 1e-200,
+    "sub_pc_factor_mat_ordering_type": "rcm",
+}
 # Where a flow carries the field, the smoother must follow it, and smoothed aggregates would not.
-_SWEEP = {"ksp_type": "richardson", "ksp_max_it": 1, "pc_type": "bjacobi"} | _ILU
-_UNSMOOTHED = {"pc_gamg_agg_nsmooths": 0}
-# Pressures come last, so elimination fills their block with an approximate Schur complement.
-_INCOMPLETE = {"pc_type": "bjacobi"} | _ILU
+_SWEEP = {"ksp_type": "richardson", "ksp_max_it": 1} | _ILU
+_UNSMOOTHED = {"pc_gamg_agg_nsmooths": 0, "pc_gamg_aggressive_coarsening": 0}
+_PATCH_SIZE = 8000
 
 
 def _under(prefix: str, options: dict[str, Any]) -> dict[str, Any]:
@@ -51,13 +57,27 @@ def _splits(problem: Problem) -> dict[str, list[Block]]:
     return splits
 
 
-def _cycle(blocks: list[Block]) -> dict[str, Any]:
+def has_sturdier(problem: Problem) -> bool:
+    """Tell whether `sturdy` changes the preconditioner."""
+    return multigrid_options(problem, False) != multigrid_options(problem, True)
+
+
+def _patches(problem: Problem) -> dict[str, Any]:
+    """Return exact solves on overlapping patches, which need no diagonal dominance."""
+    count = math.ceil(problem.matrix.getSize()[0] / problem.comm.size / _PATCH_SIZE)
+    return {"pc_type": "asm", "pc_asm_local_blocks": count} | _under("sub_", factorisation(False))
+
+
+def _cycle(problem: Problem, blocks: list[Block], sturdy: bool) -> dict[str, Any]:
+    quadratic = blocks[0].from_linear is not None
     if blocks[0].nature == "flow" or len(blocks) > 1:
-        return _INCOMPLETE
+        # ILU is unstable for Taylor-Hood elements, and lacks a pivot for a lone number.
+        return _patches(problem) if sturdy or quadratic or len(blocks) != 2 else _ILU
     smoother, algebraic = _SMOOTHER, _ALGEBRAIC
     if blocks[0].nature == "transport":
-        smoother, algebraic = _SWEEP, _ALGEBRAIC | _UNSMOOTHED | _under("mg_levels_", _SWEEP)
-    if blocks[0].from_linear is None:
+        smoother = _SWEEP | {"sub_pc_factor_levels": int(sturdy)}
+        algebraic = _ALGEBRAIC | _UNSMOOTHED | _under("mg_levels_", smoother)
+    if not quadratic:
         return algebraic
     return (
         {"pc_type": "mg", "pc_mg_levels": 2, "pc_mg_galerkin": "both"}
@@ -66,14 +86,17 @@ def _cycle(blocks: list[Block]) -> dict[str, Any]:
     )
 
 
-def multigrid_options(problem: Problem) -> dict[str, Any]:
-    """Return the options of the preconditioner; `attach_multigrid` completes it."""
-    splits = _splits(problem)
-    if len(splits) == 1:
-        return _cycle(*splits.values())
+def multigrid_options(problem: Problem, sturdy: bool) -> dict[str, Any]:
+    """Return the options of the preconditioner; `attach_multigrid` completes it.
+
+    The `sturdy` one costs more, and is for when the other has failed.
+    """
+    cycles = {name: _cycle(problem, blocks, sturdy) for name, blocks in _splits(problem).items()}
+    if len(cycles) == 1:
+        return cycles.popitem()[1]
     options: dict[str, Any] = {"pc_type": "fieldsplit", "pc_fieldsplit_type": "multiplicative"}
-    for name, blocks in splits.items():
-        options |= _under(f"fieldsplit_{name}_", {"ksp_type": "preonly"} | _cycle(blocks))
+    for name, cycle in cycles.items():
+        options |= _under(f"fieldsplit_{name}_", {"ksp_type": "preonly"} | cycle)
     return options
 
 
