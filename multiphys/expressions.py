@@ -276,7 +276,8 @@ class _Parser:
         return not ((spaced or after_number) and all(name in self.parameters for name in names))
 
     def is_unit(self, name: str) -> bool:
-        reserved = name in VARIABLES or name in FUNCTIONS or name == "pi"
+        # Without a bracket after it, min is the minute.
+        reserved = name in (*VARIABLES, *FUNCTIONS, "pi") and name != "min"
         return not reserved and find_unit(name) is not None
 
     def unit_factors(self, bracketed: bool, forced: bool = False) -> Unit:

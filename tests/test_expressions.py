@@ -25,6 +25,8 @@ from multiphys.values import Scope
         ("790 W/cm^2", "W/m^2", 7.9e6),
         ("1 mΩ", "ohm", 1e-3),
         ("31 psi", "Pa", 213737.476),
+        ("0.06 L/min", "m^3/s", 1e-6),
+        ("2 min * min(3, 4)", "s", 360),
         ("10 CFM", "m^3/s", 4.719474e-3),
         ("2 * (3 mm + 1 cm)", "m", 0.026),
         ("25 degC + 10 K", "K", 308.15),

@@ -17,6 +17,7 @@ from multiphys import parallel
 from multiphys.model.constraints import Constraints
 from multiphys.model.field import Field
 from multiphys.model.kernels import Integral, Kernel, form_of
+from multiphys.model.state import State
 from multiphys.physics.equation import Expr
 from multiphys.solvers.problem import Block
 
@@ -58,21 +59,22 @@ def solution_order(
 class Assembly:
     """A `Problem` for the solvers. Its vectors hold the owned entries, field after field.
 
-    `inertia(field, weight)` gives the form that a step in pseudo-time adds to the Jacobian.
+    `inertia(field)` gives the form that a step in pseudo-time adds to the Jacobian.
     """
 
     def __init__(
         self,
         constraints: Sequence[Constraints],
         integrals: dict[str, list[Integral]],
-        inertia: Callable[[str, float], Kernel | None],
-        thawed: Callable[[Expr], Expr],
+        inertia: Callable[[str], Kernel | None],
+        state: State,
     ) -> None:
-        self.constraints, self._inertia = constraints, inertia
+        self.constraints, self._inertia, self._state = constraints, inertia, state
+        thawed = state.thawed
         self.fields = fields = [c.field for c in constraints]
         mesh = fields[0].mesh
         self.comm, self.dim = mesh.comm, mesh.dim
-        self.name = " and ".join(field.name for field in fields)
+        self.name = " and ".join(field.name for field in fields if field.unknown.degree)
         self.can_relax = any(field.unknown.nature == "flow" for field in fields)
         variables = [
             (j, function)
@@ -96,9 +98,9 @@ class Assembly:
         self._functions = list({f: None for form in forms for f in form.coefficients()})
         self._constants = list({c: None for form in forms for c in form.constants()})
         used = _coefficients([i for field in fields for i in integrals[field.name]])
-        self.linear = not any(
-            f.function in set(self._functions) or f.frozen in used for f in fields
-        )
+        self.approximate = any(field.frozen in used for field in fields)
+        varies = any(field.function in set(self._functions) for field in fields)
+        self.linear = not (varies or self.approximate)
         self._assembled_at: list[float] | None = None
 
         ends = np.cumsum([0, *(field.owned.size for field in fields)])
@@ -132,13 +134,16 @@ class Assembly:
             field.function.x.scatter_forward()
 
     def scales(self, values: np.ndarray) -> np.ndarray:
-        sizes = []
+        sizes = {}
         for field, block in zip(self.fields, self.blocks, strict=True):
             nodes = values[block.entries].reshape(-1, field.components)
             low, high = parallel.extremes(self.comm, nodes[field.active[: field.num_owned]])
-            size = high - low + _LEVEL_SHARE * max(-low, high) + field.unknown.floor
-            sizes.append(np.full(nodes.size, size))
-        return np.concatenate(sizes)
+            level = max(-low, high) * (_LEVEL_SHARE if field.unknown.degree else 1.0)
+            sizes[field.name] = high - low + level + field.unknown.floor
+        gauged = [
+            sizes[c.field.name] + (c.gauge(sizes) if c.gauge else 0) for c in self.constraints
+        ]
+        return np.repeat(gauged, [field.owned.size for field in self.fields])
 
     def residual(self) -> np.ndarray:
         """Return the residual, linearised towards prescribed values that are not yet met."""
@@ -176,10 +181,12 @@ class Assembly:
     def assemble_matrix(self, relaxation: float = 0.0) -> None:
         matrix = self.matrix
         matrix.zeroEntries()
+        self._state.relaxation.value = relaxation
+        self._state.exactness.value = 0.0 if relaxation else 1.0
         for i, j, kernel, _ in self._jacobians:
             self._add(i, j, kernel)
         for i, field in enumerate(self.fields):
-            if relaxation and (inertia := self._inertia(field.name, relaxation)):
+            if relaxation and (inertia := self._inertia(field.name)):
                 self._add(i, i, inertia)
         # Written entry by entry, since assembly drops a diagonal slot that was never set.
         rows = np.arange(*matrix.getOwnershipRange(), dtype=PETSc.IntType)

@@ -21,7 +21,7 @@ class Constraints:
     """The entries of a field that are prescribed."""
 
     def __init__(self, integrator: Integrator, field: Field, equation: Equation) -> None:
-        self.field = field
+        self.field, self.gauge = field, equation.gauge
         self.fixed = np.repeat(~field.active[:, None], field.components, axis=1)
         self._shapes: dict[Place, np.ndarray] = {}
         for condition in equation.fixed:
@@ -45,7 +45,7 @@ class Constraints:
 
     def update(self, equation: Equation, time: float) -> None:
         """Evaluate the prescribed values at `time`."""
-        field = self.field
+        field, self.gauge = self.field, equation.gauge
         for condition in sorted(equation.fixed, key=lambda condition: condition.rank):
             nodes, value = field.nodes_on(condition.place), condition.value
             if isinstance(value, Inward):

@@ -70,7 +70,7 @@ class Discretisation:
             groups, self._coupled = solution_order(
                 list(self.state.fields.values()), self._integrals
             )
-            parts = self._integrals, self._inertia, self.state.thawed
+            parts = self._integrals, self._inertia, self.state
             self._newtons = [
                 Newton(Assembly([self._constraints[f.name] for f in group], *parts))
                 for group in groups
@@ -81,11 +81,10 @@ class Discretisation:
             raise InputError(f"PETSc did not use the option {', '.join(sorted(unused))}")
         return effort
 
-    def _inertia(self, name: str, weight: float) -> Kernel | None:
+    def _inertia(self, name: str) -> Kernel | None:
         equation = self.system.equation(name)
         if not equation.relaxation:
             return None
-        self.state.relaxation.value = weight
         trial = ufl.TrialFunction(self.state.fields[name].space)
         mass = self.state.relaxation * ufl.inner(trial, equation.v)
         return self.kernel(

@@ -10,6 +10,7 @@ from multiphys.errors import InputError, SolveError
 from multiphys.inputs import naming
 from multiphys.materials.material import Material
 from multiphys.mesh.mesh import Mesh
+from multiphys.model.bounds import check_bounds
 from multiphys.model.constraints import refuse_unphysical
 from multiphys.model.discretisation import Discretisation, Integrands, structure
 from multiphys.model.field import Field
@@ -104,6 +105,10 @@ class Model:
     def numbers(self) -> dict[str, float]:
         """Return dimensionless numbers such as Reynolds'; warn where a physics does not hold."""
         self._require_solution()
+        system = self.compiled.system
+        for name, field in self.state.fields.items():
+            if bounded := system.equation(name).bounded:
+                check_bounds(field, bounded, self.state.time, system.transient)
         return {name: v for physics in self.physics for name, v in physics.review(self).items()}
 
     def close(self) -> None:

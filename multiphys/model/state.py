@@ -33,6 +33,7 @@ class State:
         self.steps: tuple[float, ...] = ()
         # The inverse of a step in pseudo-time, in units of each cell's own time scale.
         self.relaxation = integrator.constant(0.0)
+        self.exactness = integrator.constant(1.0)
         self._weights = [integrator.constant(0.0) for _ in range(2)]
 
     @property
@@ -56,6 +57,10 @@ class State:
     def frozen(self, value: Expr) -> Expr:
         """Return an expression of the fields that the Jacobian does not differentiate."""
         return ufl.replace(value, {f.function: f.frozen for f in self.fields.values()})
+
+    def softened(self, value: Expr) -> Expr:
+        """Return an expression that is frozen in pseudo-time only, for Picard's wider reach."""
+        return self.exactness * value + (1 - self.exactness) * self.frozen(value)
 
     def thawed(self, value: Expr) -> Expr:
         """Return an expression or a form as it is evaluated: nothing in it is frozen."""

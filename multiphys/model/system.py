@@ -122,7 +122,7 @@ class System:
         self.layout, self.mesh, self.integrator = layout, layout.mesh, integrator
         self.transient, self.needs_initial = transient, needs_initial
         self.coordinates, self._state = integrator.coordinates, state
-        self.rate, self.frozen = state.rate, state.frozen
+        self.rate, self.frozen, self.softened = state.rate, state.frozen, state.softened
         self.reference_temperature = reference_temperature or _ROOM
         # What one physics publishes for the others.
         self.shared: dict[str, Any] = {}

@@ -3,6 +3,7 @@
 import math
 from typing import TYPE_CHECKING, Annotated, ClassVar, Literal, Self
 
+import numpy as np
 import pydantic
 
 from multiphys.errors import InputError
@@ -97,7 +98,7 @@ class Nusselt(_Film):
         system = model.compiled.system
         wetting = Convected.of(system).stream.along(system.equation("velocity").surface(self.on))
         conductivity = wetting[0][1].part.material.at("thermal_conductivity", temperature)
-        if conductivity.ndim:
+        if np.ndim(conductivity):
             raise InputError("a Nusselt number needs a fluid with one conductivity")
         return coefficient * self.length / float(conductivity), "1"
 

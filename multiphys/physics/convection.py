@@ -17,8 +17,9 @@ from multiphys import parallel
 from multiphys.errors import InputError
 from multiphys.mesh.places import Place
 from multiphys.physics.coordinates import crossing_time
-from multiphys.physics.equation import Expr
+from multiphys.physics.equation import Bounded, Expr
 from multiphys.physics.flow.stream import Fluid, Stream
+from multiphys.values import Value
 
 if TYPE_CHECKING:
     from multiphys.model.system import System
@@ -65,7 +66,7 @@ class Convected:
     stream: Stream
     carriers: list[Carrier] = field(default_factory=list)
     # The boundaries whose entering fluid has a temperature, and those that heat repeats across.
-    inflows: dict[str, Expr] = field(default_factory=dict)
+    inflows: dict[str, Value] = field(default_factory=dict)
     repeated: set[str] = field(default_factory=set)
 
     @staticmethod
@@ -92,6 +93,24 @@ class Convected:
             self._add_interior(self.carriers[-1], upwind)
         for name in stream.having("inlet", "outlet", "opening", "periodic"):
             self._add_boundary(name)
+        self._bound()
+
+    def _bound(self) -> None:
+        """Declare the maximum principle, unless heat is released in the fluid or repeats."""
+        stream, system = self.stream, self.stream.system
+        heat = system.equation("temperature")
+        sources = [t.place for t in heat.terms if t.kind == "source" and t.place.kind == "cell"]
+        if self.repeated or any(stream.blocks & place.key for place in sources):  # type: ignore[operator]
+            return
+        crossed = stream.mask(stream.having("inlet", "outlet", "opening"))
+        loaded = [
+            t.place for t in heat.terms if t.kind == "outflow" and "flow through" not in t.label
+        ]
+        loaded += [fixed.place for fixed in heat.fixed]
+        solid = system.mesh.membership(heat.unknown.blocks)[system.mesh.other_block]
+        walls = (stream.place("against solids", solid & ~crossed), *loaded)
+        inflows = tuple((heat.boundary([name]), value) for name, value in self.inflows.items())
+        heat.bounded = Bounded(stream.blocks, walls, inflows)
 
     def _level(self, carrier: Carrier) -> Expr:
         """Return c T for the interpolant of degree 1."""
@@ -132,7 +151,7 @@ class Convected:
         heat, rest, role = system.equation("temperature"), stream.mask([name]), stream.roles[name]
         for label, temperature in self.inflows.items():
             given = rest & stream.mask([label])
-            self._carry_across(name, stream.place((name, label), given), temperature)
+            self._carry_across(name, stream.place((name, label), given), system.value(temperature))
             rest &= ~given
         place = stream.place((name, *self.inflows), rest)
         self._carry_across(name, place, None)

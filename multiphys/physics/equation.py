@@ -9,7 +9,7 @@ Terms keep their kind and label, so that balances and flows follow for any physi
 """
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any, Literal
 
@@ -110,6 +110,15 @@ class Fixed:
     rank: int
 
 
+@dataclass(frozen=True)
+class Bounded:
+    """Inside `blocks`, a field stays between its values on `walls` and those of its `inflows`."""
+
+    blocks: Blocks
+    walls: tuple[Place, ...]
+    inflows: tuple[tuple[Place, Value], ...]
+
+
 class Equation:
     """The terms that determine one unknown. `u` is the field and `v` its test function."""
 
@@ -122,6 +131,9 @@ class Equation:
         self.anchors: list[Place] = []
         self.hints: list[Value] = []
         self.initial: Value | tuple[Value, ...] | None = None
+        # The field's natural size, from those of the fields that are solved with it.
+        self.gauge: Callable[[Mapping[str, float]], float] | None = None
+        self.bounded: Bounded | None = None
         self.relaxation: list[tuple[Place, Expr]] = []
 
     def flux(

@@ -128,7 +128,7 @@ class Inflow(HeatCondition):
         for name in self.on:
             if not parallel.anywhere(system.mesh.comm, stream.mask([name]) & crossed):
                 raise InputError(f"{name!r} is no inlet, outlet or opening of the flow")
-            convected.inflows[name] = system.value(self.value)
+            convected.inflows[name] = self.value
         system.equation("temperature").hints.append(self.value)
 
 

@@ -19,12 +19,16 @@ from multiphys.solvers.linear import LinearSolver
 from multiphys.solvers.problem import Problem
 from multiphys.solvers.settings import Solve
 
-# A kept Jacobian must shrink each correction to this share of the one before.
+# A kept Jacobian must shrink each correction to this share of the one before. A factorisation
+# costs as much as many steps, and so is forgiven some slower ones.
 _KEEP_DIRECT, _KEEP_ITERATIVE = 0.5, 0.3
+_SLOW_STEPS = 3
 _LEAST_DAMPING = 1e-4
 # Corrections below this that a fresh Jacobian cannot shrink are round-off.
 _ROUND_OFF = 1e-6
 _ANDERSON_DEPTH = 8
+# So many steps with an approximate Jacobian may fail to shrink a correction that is this small.
+_PATIENCE, _CLOSE = 6, 0.1
 _INEXACT, _ROUGH = 1e-3, 1e-2
 # Where steps in pseudo-time can take over, they do so at this damping, and for each of these
 # changes per step in turn. Their length counts in each cell's own time scale.
@@ -125,6 +129,7 @@ class Newton:
 
         self._anderson.reset()
         correction, damping = self._correction(residual), 1.0
+        patience, slow = _PATIENCE * problem.approximate, 0
         for _ in range(settings.max_iterations):
             self._effort += Effort(iterations=1)
             scales = np.maximum(problem.scales(values), problem.scales(values + correction))
@@ -143,10 +148,16 @@ class Newton:
             if new_correction is not None and ratio < 1 - damping / 4:
                 values, residual, correction = problem.get(), new_residual, new_correction
                 keep = _KEEP_DIRECT if self.linear.exact else _KEEP_ITERATIVE
-                fresh, serves = False, damping == 1 and ratio < keep
+                slow += ratio >= keep
+                fresh, serves = False, damping == 1 and slow <= _SLOW_STEPS * self.linear.exact
                 damping = min(1.0, 4 * damping)
                 if serves:
                     continue
+            elif new_correction is not None and fresh and patience and size * ratio < _CLOSE:
+                # No damping makes up for what the Jacobian leaves out, but mixing does.
+                values, residual, correction = problem.get(), new_residual, new_correction
+                patience -= 1
+                continue
             else:
                 problem.set(values)
                 if fresh and size < _ROUND_OFF:
@@ -158,7 +169,7 @@ class Newton:
                     self._anderson.reset()
                     continue
                 damping = 1.0
-            fresh = self._refresh(values)
+            fresh, slow = self._refresh(values), 0
             correction = self._correction(residual)
         raise SolveError(
             f"the correction is still {size:.1e} after {settings.max_iterations} iterations"

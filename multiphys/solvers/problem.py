@@ -33,6 +33,8 @@ class Problem(Protocol):
     comm: MPI.Intracomm
     dim: int
     linear: bool
+    # Whether the matrix leaves out some of dF/dx.
+    approximate: bool
     can_relax: bool
     matrix: Any
 

@@ -149,3 +149,17 @@ def test_broken_files(tmp_path, name, content, words):
 def test_a_format_without_a_unit_needs_one():
     with pytest.raises(mp.InputError, match="length_unit"):
         mp.GeometryFile(file="a.msh")
+
+
+def test_a_cad_cell_is_meshed_periodically_on_request(tmp_path):
+    path = tmp_path / "cell.geo"
+    path.write_text("""SetFactory("OpenCASCADE"); Rectangle(1) = {0, 0, 0, 1, 1};
+        Physical Surface("body") = {1}; Physical Curve("in") = {4}; Physical Curve("out") = {2};
+        MeshSize{1, 4} = 0.2; MeshSize{2, 3} = 0.4;
+    """)
+    flow = mp.Flow(upwind=False, conditions=[mp.Periodic(on=["in", "out"], pressure_drop=12.0)])
+    fluid = {"body": mp.Material(density=1.0, viscosity=1.0)}
+    with pytest.raises(mp.InputError, match=r"geometry\.periodic"):
+        solved(load(path), [flow], fluid)
+    model = solved(load(path, periodic=(1e-6, 0.0)), [flow], fluid)
+    assert model.evaluate(mp.FlowRate(on="out")) == pytest.approx(1e-12, rel=1e-7)

@@ -188,6 +188,14 @@ def test_no_wiggles_upstream_of_a_layer_at_a_high_peclet_number(degree):
     assert wiggles[1] > 1
 
 
+def test_an_overshoot_beside_an_unresolved_layer_is_reported(caplog):
+    inflow = mp.Inflow(on="left", value=300.0)
+    channel(inflow).numbers()
+    assert "overshoots" not in caplog.text
+    channel(inflow, water=UNIT.replace(thermal_conductivity=1e-5)).numbers()
+    assert "overshoots" in caplog.text
+
+
 def test_an_inlet_needs_a_temperature():
     heat = mp.Heat(conditions=[mp.Temperature(on="top", value=300.0)])
     with pytest.raises(mp.InputError, match="enters through 'left' with no temperature"):

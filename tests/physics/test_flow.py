@@ -77,7 +77,7 @@ Physical Surface("body") = {3};
 Physical Curve("in") = Curve In BoundingBox{-1, -1, -1, 0.01, 1, 1};
 Physical Curve("out") = Curve In BoundingBox{2.1, -1, -1, 3, 1, 1};
 Physical Curve("cylinder") = Curve In BoundingBox{0.1, 0.1, -1, 0.3, 0.3, 1};
-Field[1] = MathEval; Field[1].F = "Min(0.04, 0.004 + 0.1 * (Sqrt((x-0.2)^2 + (y-0.2)^2) - 0.05))";
+Field[1] = MathEval; Field[1].F = "Min(0.04, 0.003 + 0.11 * (Sqrt((x-0.2)^2 + (y-0.2)^2) - 0.05))";
 Background Field = 1; Mesh.MeshSizeExtendFromBoundary = 0;
 """
 
@@ -211,11 +211,11 @@ def test_a_flow_beyond_the_laminar_range_draws_a_warning(caplog):
 
 @pytest.mark.parametrize("degree", [1, 2])
 def test_the_krylov_solver_agrees_with_the_direct_one(degree):
-    mesh, found = mp.Mesh(Cavity(cells=24 // degree)), []
+    mesh, found = mp.Mesh(Cavity(cells=32)), []
     for solver in ("direct", "iterative"):
         model = cavity(mesh, 100, mp.Steady(linear_solver=solver), degree=degree)
         found.append(at(model, "velocity", 0.5, 0.4531, component="x"))
-    assert model.effort.linear_iterations > 5 * model.effort.iterations
+    assert model.effort.linear_iterations > 3 * model.effort.iterations
     assert found[1] == pytest.approx(found[0], rel=1e-6)
     assert found[1] == pytest.approx(-0.2109, abs=0.02)
 

@@ -97,6 +97,12 @@ class Flow(Physics):
         super().add_terms(system)
         close_boundaries(stream)
         self._refuse_filling(system)
+        # A pressure that is nearly uniform is judged against the stresses of the flow.
+        density, viscosity = (parts[0].material.at(n, reference) for n in ("density", "viscosity"))
+        system.equation("pressure").gauge = lambda sizes: (
+            sizes.get("velocity", 0.0)
+            * (density * sizes.get("velocity", 0.0) / 10 + viscosity / system.mesh.size)
+        )
 
     def _is_open(self, stream: Stream) -> bool:
         pressed = (isinstance(c, Inlet) and c.pressure is not None for c in self.conditions)
@@ -125,7 +131,7 @@ class Flow(Physics):
         viscous = 2 * viscosity * ufl.sym(at.grad(u))
         if expands:
             viscous -= 2 / 3 * viscosity * at.div(u) * at.identity
-        inertia = density * ufl.grad(u) * u
+        inertia = density * ufl.grad(u) * system.softened(u)
         if system.transient:
             inertia += density * system.rate(u)
         inertia -= self._force(stream, part, at_rest)
