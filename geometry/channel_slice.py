@@ -13,7 +13,7 @@ from multiphys.inputs import Count, In, Length, Resolution, about
 from multiphys.mesh.source import Frame, Geometry, Gmsh
 
 # Cells along the channel, across half of it, and over its height.
-_CELLS = {"coarse": (10, 2, 5), "normal": (14, 3, 7), "fine": (22, 5, 12)}
+_CELLS = {"coarse": (8, 2, 5), "normal": (18, 3, 8), "fine": (26, 5, 12)}
 
 
 class ChannelSlice(Geometry):

@@ -2,7 +2,6 @@
 
 import zlib
 from collections.abc import Callable, Sequence
-from typing import NamedTuple
 
 from mpi4py import MPI  # noqa: F401
 
@@ -23,15 +22,7 @@ from multiphys.solvers.problem import Block
 
 # Differences below this share of a field's magnitude are resolved only to the tolerance times it.
 _LEVEL_SHARE = 1e-3
-
-
-class _Slope(NamedTuple):
-    """A part of the Jacobian's block (row, column), and the prescribed values of its columns."""
-
-    row: int
-    column: int
-    kernel: Kernel
-    condition: dolfinx.fem.DirichletBC
+_NUDGE = 1e-4
 
 
 def _coefficients(integrals: list[Integral]) -> set[Expr]:
@@ -84,17 +75,15 @@ class Assembly:
         ]
         self._conditions = [constraints[j].condition(f.function_space) for j, f in variables]
         self._residuals: list[Kernel] = []
-        self._jacobians: list[_Slope] = []
+        self._jacobians: list[tuple[int, int, Kernel]] = []
         for i, row in enumerate(fields):
             form, places = form_of(mesh, integrals[row.name])
             self._residuals.append(Kernel(mesh, thawed(form), places))
-            for (j, function), condition in zip(variables, self._conditions, strict=True):
+            for j, function in variables:
                 slope = ufl.derivative(form, function, ufl.TrialFunction(function.function_space))
                 if not (slope := ufl.algorithms.expand_derivatives(slope)).empty():
-                    self._jacobians.append(
-                        _Slope(i, j, Kernel(mesh, thawed(slope), places), condition)
-                    )
-        forms = [slope.kernel.ufl for slope in self._jacobians]
+                    self._jacobians.append((i, j, Kernel(mesh, thawed(slope), places)))
+        forms = [kernel.ufl for _, _, kernel in self._jacobians]
         self._functions = list({f: None for form in forms for f in form.coefficients()})
         self._constants = list({c: None for form in forms for c in form.constants()})
         used = _coefficients([i for field in fields for i in integrals[field.name]])
@@ -149,16 +138,21 @@ class Assembly:
         """Return the residual, linearised towards prescribed values that are not yet met."""
         values = self.get()
         miss = np.where(self.fixed, values - self._joined([c.target for c in self.constraints]), 0)
-        lifted = parallel.anywhere(self.comm, np.abs(miss) > 1e-13 * np.abs(values))
-        for i, (kernel, work) in enumerate(zip(self._residuals, self._work, strict=True)):
+        if not parallel.anywhere(self.comm, np.abs(miss) > 1e-13 * np.abs(values)):
+            return np.where(self.fixed, miss, self._assembled())
+        # A difference quotient, since lifting with the Jacobian costs as much as assembling it.
+        start, share = (0.0, 1.0) if self.linear else (self._assembled(), _NUDGE)
+        self.set(values - share * miss)
+        nudged = self._assembled()
+        self.set(values)
+        return np.where(self.fixed, miss, start + (nudged - start) / share)
+
+    def _assembled(self) -> np.ndarray:
+        for kernel, work in zip(self._residuals, self._work, strict=True):
             work.array[:] = 0.0
             dolfinx.fem.assemble_vector(work.array, kernel.form)
-            for row, j, slope, fixed in self._jacobians:
-                if lifted and row == i:
-                    now = self.fields[j].function.x.array
-                    dolfinx.fem.apply_lifting(work.array, [slope.form], [[fixed]], [now], -1.0)
             work.scatter_reverse(dolfinx.la.InsertMode.add)
-        return np.where(self.fixed, miss, self._joined([work.array for work in self._work]))
+        return self._joined([work.array for work in self._work])
 
     def _fingerprint(self) -> list[float]:
         sums = [zlib.crc32(function.x.array) for function in self._functions]
@@ -183,7 +177,7 @@ class Assembly:
         matrix.zeroEntries()
         self._state.relaxation.value = relaxation
         self._state.exactness.value = 0.0 if relaxation else 1.0
-        for i, j, kernel, _ in self._jacobians:
+        for i, j, kernel in self._jacobians:
             self._add(i, j, kernel)
         for i, field in enumerate(self.fields):
             if relaxation and (inertia := self._inertia(field.name)):
@@ -200,7 +194,7 @@ class Assembly:
         count = len(self.fields)
         forms: list[list[dolfinx.fem.Form | None]] = [[None] * count for _ in range(count)]
         # A field's own kernel comes first, and its pattern holds that of its linear part.
-        kernels = {(i, j): kernel for i, j, kernel, _ in reversed(self._jacobians)}
+        kernels = {(i, j): kernel for i, j, kernel in reversed(self._jacobians)}
         for (i, j), kernel in kernels.items():
             forms[i][j] = kernel.form
         for i in range(count):

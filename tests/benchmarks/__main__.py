@@ -8,6 +8,8 @@ from multiphys.errors import unknown_name
 BENCHMARKS = {
     "load-curve": "thermoelectric.load_curve",
     "whole-module": "thermoelectric.whole_module",
+    "openfoam": "conjugate.beside_openfoam",
+    "million": "conjugate.million_unknowns",
 }
 
 for name in sys.argv[1:]:
