@@ -83,7 +83,8 @@ class PinCell(PinDimensions, Geometry):
         up: np.ndarray | float = 0.0,
     ) -> list[np.ndarray]:
         """Map an eighth of the ring between a pin and its square, from an axis to the diagonal."""
-        half_pitch, from_axis = self.pitch_ratio / 2, around * math.pi / 4
+        # Even steps along the square's side, where it meets its neighbour upside down.
+        half_pitch, from_axis = self.pitch_ratio / 2, np.arctan(around)
         angle = math.pi / 2 - from_axis if upper else from_axis
         pin = 0.5 - self.roughness * (1 - np.cos(self.teeth * angle)) / 2
         radius = pin + away * (half_pitch / np.cos(from_axis) - pin)

@@ -22,6 +22,10 @@ class SolveError(MultiphysError, RuntimeError):
     exit_status = 3
 
 
+class MotionError(SolveError):
+    """A motion of the mesh that cannot be followed, however short the time step."""
+
+
 def unknown_name(kind: str, name: object, known: Iterable[str]) -> InputError:
     """Return the error for a name that does not exist, with near matches or the whole choice."""
     names = sorted(known)

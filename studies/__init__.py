@@ -15,6 +15,8 @@ MODULES = {
     "plate-fin-channel": "channels.plate_fin",
     "pin-array": "pins.array",
     "regenerator-steady": "pins.regenerator_steady",
+    "regenerator": "stirling.regenerator",
+    "stirling-element": "stirling.element",
     "stirling-schmidt": "stirling.schmidt",
     "stirling-losses": "stirling.losses",
     "cryo-recuperator": "cryocooler.recuperator",

@@ -51,7 +51,7 @@ def start(arguments: argparse.Namespace) -> "Options":
 def print_places(folder: Path) -> None:
     """Say where the results and the pictures are."""
     console.print(f"results:  {folder / 'results.json'}")
-    if count := len(list(folder.glob("pictures/*.png"))):
+    if count := len(list(folder.glob("pictures/*"))):
         console.print(f"pictures: {folder / 'pictures'} ({count})")
     if (folder / "fields").exists():
         console.print(f"fields:   multiphys view {shlex.quote(str(folder))}")

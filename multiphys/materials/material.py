@@ -11,6 +11,7 @@ from multiphys.errors import InputError, SolveError, unknown_name
 from multiphys.inputs import In, Inputs, Kelvin, Parameters, about
 from multiphys.materials.fluids import ATMOSPHERE, Fluid, FluidProperty
 from multiphys.materials.library import LIBRARY
+from multiphys.materials.porous import Pores
 from multiphys.progress import log
 from multiphys.values import Scope, Table, Value, evaluate
 
@@ -79,6 +80,7 @@ class Material(Inputs):
     seebeck: Annotated[Value, In("V/K", of="T")] | None = about(
         "Seebeck coefficient; none for a plain conductor", None
     )
+    porous: "Porous | None" = about("makes this the fluid in the pores of a matrix", None)
 
     @classmethod
     def _build(cls, data: Any, build: Any, info: ValidationInfo) -> Any:
@@ -104,13 +106,13 @@ class Material(Inputs):
     @classmethod
     def properties(cls) -> list[str]:
         """Return the names of all properties."""
-        described = ("library", "source", "valid_temperature", "coolprop")
+        described = ("library", "source", "valid_temperature", "coolprop", "porous")
         return [name for name in cls.model_fields if name not in described]
 
     @property
     def substance(self) -> tuple[Any, ...]:
         """What is equal for two materials that are one fluid."""
-        return self.density, self.viscosity, self.specific_heat
+        return self.density, self.viscosity, self.specific_heat, self.gas_constant, self.pressure
 
     def at(self, name: str, temperature: float | np.ndarray) -> Any:
         """Return a property at a temperature in K; a tensor has its two indices last."""
@@ -156,3 +158,12 @@ class Material(Inputs):
         if low < first - margin or high > last + margin:
             message = "%r goes outside %.5g to %.5g K, the range of its material data%s"
             log.warning(message, region, first, last, held)
+
+
+class Porous(Pores):
+    """A porous matrix. Without a Nusselt law it has the temperature of its fluid."""
+
+    solid: Material | None = about("its material, which heat needs", None)
+    thermal_conductivity: Annotated[Any, _Directed("W/(m*K)", above=0, of="T")] | None = about(
+        "effective, of the matrix alone; by default the solid's times its share of volume", None
+    )

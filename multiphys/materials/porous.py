@@ -1,7 +1,10 @@
 """The matrix of a porous region, whose own material is the fluid in its pores."""
 
-from typing import Annotated
+from typing import Annotated, Self
 
+import pydantic
+
+from multiphys.errors import InputError
 from multiphys.inputs import In, Inputs, about
 
 
@@ -24,3 +27,12 @@ class Pores(Inputs):
         "gives the matrix its own temperature; without it, matrix and fluid share one", None
     )
     nusselt_exponent: Annotated[float, In("1", at_least=0, at_most=1)] = about("that of Re", 0.0)
+    least_reynolds: Annotated[float, In("1", above=0)] = about(
+        "Nu keeps its value below this Re, since conduction goes on at rest", 1.0
+    )
+
+    @pydantic.model_validator(mode="after")
+    def _check(self) -> Self:
+        if self.nusselt_coefficient and not self.surface_density:
+            raise InputError("nusselt_coefficient needs a surface_density")
+        return self

@@ -54,6 +54,8 @@ class Mesh:
             name: np.isin(patches, list(members)) for name, members in outline.boundaries.items()
         }
         self.bounds = np.array([parallel.extremes(comm, axis) for axis in self.points.T])
+        # The nodes as they were meshed; `version` counts their moves since.
+        self.undeformed, self.version, self._displaced = self.points.copy(), 0, False
         self.size = float(np.linalg.norm(np.ptp(self.bounds, axis=1)))
         self.tolerance = 1e-6 * self.size
         log.info("mesh: %s", self)
@@ -139,6 +141,12 @@ class Mesh:
     def points(self) -> np.ndarray:
         """Positions of the local nodes in metres."""
         return self.dolfinx.geometry.x[:, : self.dim]
+
+    def displace(self, displacement: np.ndarray | None) -> None:
+        """Put the nodes at their undeformed positions, plus `displacement` if given."""
+        if displacement is not None or self._displaced:
+            self.points[:] = self.undeformed + (0.0 if displacement is None else displacement)
+            self.version, self._displaced = self.version + 1, displacement is not None
 
     @property
     def cell_nodes(self) -> np.ndarray:
@@ -235,7 +243,7 @@ class Mesh:
 
     @functools.cached_property
     def _facing(self) -> np.ndarray:
-        extents = np.array([np.ptp(self._on_facets(axis), axis=2) for axis in self.points.T])
+        extents = np.array([np.ptp(self._on_facets(axis), axis=2) for axis in self.undeformed.T])
         return extents <= 1e-7 * np.sort(extents, axis=0)[1]
 
     def normals(self, cells: np.ndarray, facet: int, reference: np.ndarray) -> np.ndarray:

@@ -20,12 +20,10 @@ from multiphys.model.state import State
 from multiphys.physics.equation import Expr
 from multiphys.solvers.problem import Block
 
-# Differences below this share of a field's magnitude are resolved only to the tolerance times it.
-_LEVEL_SHARE = 1e-3
 _NUDGE = 1e-4
 
 
-def _coefficients(integrals: list[Integral]) -> set[Expr]:
+def coefficients(integrals: list[Integral]) -> set[Expr]:
     return set().union(*(ufl.algorithms.extract_coefficients(i) for _, i, _ in integrals))
 
 
@@ -36,7 +34,7 @@ def solution_order(
 
     Also tell whether a group uses a later one's field, frozen, so that all must be repeated.
     """
-    uses = [_coefficients(integrals[field.name]) for field in fields]
+    uses = [coefficients(integrals[field.name]) for field in fields]
     needs = np.array([[other.function in used for other in fields] for used in uses])
     _, group = connected_components(needs, connection="strong")
     reach = np.linalg.matrix_power(needs | np.eye(len(fields), dtype=bool), len(fields))
@@ -86,11 +84,10 @@ class Assembly:
         forms = [kernel.ufl for _, _, kernel in self._jacobians]
         self._functions = list({f: None for form in forms for f in form.coefficients()})
         self._constants = list({c: None for form in forms for c in form.constants()})
-        used = _coefficients([i for field in fields for i in integrals[field.name]])
+        used = coefficients([i for field in fields for i in integrals[field.name]])
         self.approximate = any(field.frozen in used for field in fields)
         varies = any(field.function in set(self._functions) for field in fields)
         self.linear = not (varies or self.approximate)
-        self._assembled_at: list[float] | None = None
 
         ends = np.cumsum([0, *(field.owned.size for field in fields)])
         self.blocks = [
@@ -123,15 +120,10 @@ class Assembly:
             field.function.x.scatter_forward()
 
     def scales(self, values: np.ndarray) -> np.ndarray:
-        sizes = {}
-        for field, block in zip(self.fields, self.blocks, strict=True):
-            nodes = values[block.entries].reshape(-1, field.components)
-            low, high = parallel.extremes(self.comm, nodes[field.active[: field.num_owned]])
-            level = max(-low, high) * (_LEVEL_SHARE if field.unknown.degree else 1.0)
-            sizes[field.name] = high - low + level + field.unknown.floor
-        gauged = [
-            sizes[c.field.name] + (c.gauge(sizes) if c.gauge else 0) for c in self.constraints
-        ]
+        sizes = {
+            f.name: f.size(values[b.entries]) for f, b in zip(self.fields, self.blocks, strict=True)
+        }
+        gauged = [c.gauged(sizes) for c in self.constraints]
         return np.repeat(gauged, [field.owned.size for field in self.fields])
 
     def residual(self) -> np.ndarray:
@@ -154,12 +146,11 @@ class Assembly:
             work.scatter_reverse(dolfinx.la.InsertMode.add)
         return self._joined([work.array for work in self._work])
 
-    def _fingerprint(self) -> list[float]:
+    def fingerprint(self) -> list[float]:
         sums = [zlib.crc32(function.x.array) for function in self._functions]
+        if self._state.deformation:
+            sums.append(zlib.crc32(self._state.mesh.dolfinx.geometry.x))
         return [*sums, *(float(constant.value) for constant in self._constants)]
-
-    def matrix_is_current(self) -> bool:
-        return not parallel.anywhere(self.comm, self._assembled_at != self._fingerprint())
 
     def _add(self, i: int, j: int, kernel: Kernel) -> None:
         matrix, sets, whole = self.matrix, self._index_sets, len(self.fields) == 1
@@ -179,6 +170,7 @@ class Assembly:
         self._state.exactness.value = 0.0 if relaxation else 1.0
         for i, j, kernel in self._jacobians:
             self._add(i, j, kernel)
+        self._state.exactness.value = 1.0
         for i, field in enumerate(self.fields):
             if relaxation and (inertia := self._inertia(field.name)):
                 self._add(i, i, inertia)
@@ -187,7 +179,6 @@ class Assembly:
         starts = np.arange(len(rows) + 1, dtype=PETSc.IntType)
         matrix.setValuesCSR(starts, rows, self.fixed.astype(float), addv=True)
         matrix.assemble()
-        self._assembled_at = None if relaxation else self._fingerprint()
 
     def _create_matrix(self) -> tuple[PETSc.Mat, list[PETSc.IS]]:
         """Return the matrix, and the local indices of each field in it."""

@@ -1,5 +1,7 @@
 """Prescribed values, and the check that something sets the level of every field."""
 
+from collections.abc import Mapping
+
 from mpi4py import MPI  # noqa: F401
 
 import dolfinx
@@ -14,7 +16,9 @@ from multiphys.mesh.places import Blocks, Place
 from multiphys.model.field import Field
 from multiphys.model.inflow import inflow_shape
 from multiphys.model.integrator import Integrator
-from multiphys.physics.equation import Equation, Inward
+from multiphys.model.state import State
+from multiphys.physics.equation import Equation, Inward, WithMesh
+from multiphys.physics.motion import DISPLACEMENT
 
 
 class Constraints:
@@ -43,18 +47,33 @@ class Constraints:
         # Given as a pair, these count single components; one array would count whole nodes.
         return dolfinx.fem.dirichletbc(target, [entries, entries], space)
 
-    def update(self, equation: Equation, time: float) -> None:
-        """Evaluate the prescribed values at `time`."""
-        field, self.gauge = self.field, equation.gauge
+    def gauged(self, sizes: Mapping[str, float]) -> float:
+        """Return the field's size, from its range and those of the fields solved with it."""
+        return sizes[self.field.name] + (self.gauge(sizes) if self.gauge else 0.0)
+
+    def update(self, equation: Equation, state: State) -> None:
+        """Evaluate the prescribed values at the present time."""
+        field, self.gauge, time = self.field, equation.gauge, state.time
         for condition in sorted(equation.fixed, key=lambda condition: condition.rank):
             nodes, value = field.nodes_on(condition.place), condition.value
             if isinstance(value, Inward):
                 speeds = value.factor * field.at_nodes(value.speed, nodes, time)
                 values = speeds * self._shapes[condition.place]
+            elif isinstance(value, WithMesh):
+                values = _mesh_velocity(field, state)[np.ix_(nodes, condition.components)]
             else:
                 values = field.at_nodes(value, nodes, time)
             self.target[np.ix_(nodes, condition.components)] = values
             refuse_unphysical(field, values, f"on {condition.label} at t = {time:g} s")
+
+
+def _mesh_velocity(field: Field, state: State) -> np.ndarray:
+    """Return the velocity of the mesh at the nodes of `field`."""
+    moving, velocity = state.fields[DISPLACEMENT], np.zeros(field.values.shape)
+    weights = moving.element.tabulate(0, field.element.points)[0, :, :, 0]
+    in_cells = state.mesh_velocity()[moving.cell_nodes[field.inside]]
+    velocity[field.cell_nodes[field.inside]] = weights @ in_cells
+    return velocity
 
 
 def _middle_node(field: Field, blocks: Blocks) -> np.ndarray:
@@ -80,7 +99,7 @@ def refuse_ill_posed(field: Field, equation: Equation) -> None:
     """Refuse a connected part whose level nothing sets, and conditions that contradict."""
     mesh, unknown = field.mesh, field.unknown
     claimed: dict[str, set[tuple[int, ...]]] = {}
-    for condition in equation.fixed:
+    for condition in (c for c in equation.fixed if c.rank == 0):
         rows = set(map(tuple, condition.place.entities.tolist()))
         for label, earlier in claimed.items():
             if parallel.anywhere(mesh.comm, not rows.isdisjoint(earlier)):

@@ -1,22 +1,31 @@
 """The compiled equations of a model, with their matrices and solvers."""
 
-from collections.abc import Callable, Hashable
+import functools
+from collections.abc import Callable, Hashable, Mapping, Sequence
 
+import numpy as np
 import ufl
 
+from multiphys import parallel
 from multiphys.errors import InputError, unknown_name
 from multiphys.mesh.places import Place
-from multiphys.model.assembly import Assembly, solution_order
+from multiphys.model.assembly import Assembly, coefficients, solution_order
 from multiphys.model.constraints import Constraints, refuse_ill_posed
+from multiphys.model.field import Field
 from multiphys.model.kernels import Kernel, identity
 from multiphys.model.ledger import Ledger
 from multiphys.model.probe import Probe
 from multiphys.model.state import State
 from multiphys.model.system import System
 from multiphys.physics.equation import Expr, Inward
-from multiphys.solvers.newton import Effort, Newton
+from multiphys.physics.motion import DISPLACEMENT
+from multiphys.solvers.effort import Effort
+from multiphys.solvers.newton import Newton
 from multiphys.solvers.sequence import solve_in_turn
-from multiphys.solvers.settings import Solve
+from multiphys.solvers.settings import Solve, Steady
+
+# Each factorisation takes several of the 2048 communicators that MPICH has.
+_MAX_PHASES = 128
 
 type Integrands = Callable[[], list[tuple[Place, Expr]]]
 
@@ -54,29 +63,61 @@ class Discretisation:
             for name, e in system.equations.items()
         }
         self._newtons: list[Newton] = []
+        self._extension: Newton | None = None
         self._coupled = False
         self._kernels: dict[Hashable, Kernel] = {}
         self._ledgers: dict[str, Ledger] = {}
         self._probes: dict[str, Probe] = {}
 
+    def _newton(self, group: Sequence[Field]) -> Newton:
+        constraints = [self._constraints[field.name] for field in group]
+        return Newton(Assembly(constraints, self._integrals, self._inertia, self.state))
+
     def prescribe(self) -> None:
-        """Evaluate the prescribed values at the present time."""
-        for name, constraints in self._constraints.items():
-            constraints.update(self.system.equation(name), self.state.time)
+        """Move the mesh to where it is at the present time, and evaluate the prescribed values."""
+        state = self.state
+        if state.deformation:
+            state.mesh.displace(None)
+            constraints, field = self._constraints[DISPLACEMENT], state.fields[DISPLACEMENT]
+            constraints.update(self.system.equation(DISPLACEMENT), state)
+            if parallel.anywhere(state.mesh.comm, ~constraints.fixed):
+                self._extension = self._extension or self._newton([field])
+                self._extension.solve(Steady())
+            else:
+                field.values[:] = constraints.target
+            state.deformation.apply()
+            state.deformation.refuse_inversion(state.time)
+        for field in state.solved:
+            self._constraints[field.name].update(self.system.equation(field.name), state)
+
+    def gauged(self, sizes: Mapping[str, float]) -> dict[str, float]:
+        """Return the size against which a change of each field is judged, from their ranges."""
+        return {name: self._constraints[name].gauged(sizes) for name in sizes}
+
+    @functools.cached_property
+    def evolving(self) -> list[str]:
+        """The fields whose rate of change is in the equations."""
+        used = coefficients([i for integrals in self._integrals.values() for i in integrals])
+        return [field.name for field in self.state.solved if field.history[0] in used]
+
+    def _groups(self) -> list[Newton]:
+        if not self._newtons:
+            groups, self._coupled = solution_order(self.state.solved, self._integrals)
+            self._newtons = [self._newton(group) for group in groups]
+        return self._newtons
+
+    def use_phase(self, number: int, count: int, memory: float) -> None:
+        """Use the factorisations of step `number` of `count`, as far as `memory` bytes allow."""
+        newtons = self._groups()
+        each = sum(newton.memory for newton in newtons)
+        kept = int(np.clip(memory / each, 1, min(count, _MAX_PHASES))) if each else 1
+        for newton in newtons:
+            newton.use_slot(number * kept // count)
 
     def solve(self, settings: Solve) -> Effort:
         """Solve all equations at the present time, each group of fields in its turn."""
-        if not self._newtons:
-            groups, self._coupled = solution_order(
-                list(self.state.fields.values()), self._integrals
-            )
-            parts = self._integrals, self._inertia, self.state
-            self._newtons = [
-                Newton(Assembly([self._constraints[f.name] for f in group], *parts))
-                for group in groups
-            ]
         self.prescribe()
-        effort = solve_in_turn(self._newtons, settings, self._coupled)
+        effort = solve_in_turn(self._groups(), settings, self._coupled)
         if unused := set.intersection(*(newton.linear.unused for newton in self._newtons)):
             raise InputError(f"PETSc did not use the option {', '.join(sorted(unused))}")
         return effort
@@ -131,6 +172,6 @@ class Discretisation:
         return self._probes[name]
 
     def close(self) -> None:
-        for newton in self._newtons:
+        for newton in filter(None, (*self._newtons, self._extension)):
             newton.close()
-        self._newtons = []
+        self._newtons, self._extension = [], None

@@ -1,6 +1,5 @@
 """The discrete form of an unknown: its space, its values and their history."""
 
-import functools
 from dataclasses import replace
 
 from mpi4py import MPI  # noqa: F401
@@ -10,6 +9,7 @@ import numpy as np
 import ufl
 from scipy.sparse import csr_array
 
+from multiphys import parallel
 from multiphys.mesh.mesh import Mesh
 from multiphys.mesh.places import Place
 from multiphys.model import numbering
@@ -17,6 +17,8 @@ from multiphys.physics.equation import Unknown
 from multiphys.values import Scope, Value, evaluate
 
 HISTORY_LEVELS = 2
+# Differences below this share of a field's magnitude are resolved only to the tolerance times it.
+_LEVEL_SHARE = 1e-3
 
 
 class Field:
@@ -38,6 +40,7 @@ class Field:
         # False for the spare node that cells outside the field point to.
         self.active = np.ones(len(self.values), bool)
         self.active[self.cell_nodes[~self.inside, 0]] = False
+        self._points: tuple[int, np.ndarray] = -1, np.empty(0)
         self._nodes_on: dict[Place, np.ndarray] = {}
 
     @property
@@ -58,13 +61,27 @@ class Field:
             self.corners = dolfinx.fem.Function(space, self.function.x)
         return self.corners
 
-    @functools.cached_property
+    @property
+    def levels(self) -> list[dolfinx.fem.Function]:
+        """The field now, a step ago and two steps ago."""
+        return [self.function, *self.history]
+
+    @property
     def points(self) -> np.ndarray:
-        """The position of each node."""
-        points = np.zeros((len(self.values), self.mesh.dim))
-        cells = np.flatnonzero(self.inside)
-        points[self.cell_nodes[cells]] = self.mesh.positions(cells, self.element.points)
-        return points
+        """The present position of each node."""
+        if self._points[0] != self.mesh.version:
+            points, cells = np.zeros((len(self.values), self.mesh.dim)), np.flatnonzero(self.inside)
+            points[self.cell_nodes[cells]] = self.mesh.positions(cells, self.element.points)
+            self._points = self.mesh.version, points
+        return self._points[1]
+
+    def size(self, values: np.ndarray) -> float:
+        """Return the range of owned entries, or of rows of them, by which to judge a change."""
+        nodes = values.reshape(-1, self.num_owned, self.components) if values.size else values
+        active = nodes[:, self.active[: self.num_owned]] if values.size else values
+        low, high = parallel.extremes(self.mesh.comm, active)
+        level = max(-low, high) * (_LEVEL_SHARE if self.unknown.degree else 1.0)
+        return high - low + level + self.unknown.floor
 
     def nodes_on(self, place: Place) -> np.ndarray:
         """Return the local nodes on `place`, also where another rank owns the cell."""

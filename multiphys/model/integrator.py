@@ -26,7 +26,8 @@ class Integrator:
     def __init__(self, mesh: Mesh) -> None:
         self.mesh = mesh
         self._constants = 0
-        self._sizes: dict[Place, float] = {}
+        self._measures: dict[Place, Kernel] = {}
+        self._sizes: dict[Place, tuple[int, float]] = {}
         self.coordinates = Coordinates(mesh)
         self.normal = self.coordinates.normal
         self.weight: Expr = 1.0 if mesh.dim == 3 else self.constant(mesh.depth)
@@ -68,6 +69,8 @@ class Integrator:
 
     def size(self, place: Place) -> float:
         """Return the volume or area of `place`."""
-        if place not in self._sizes:
-            self._sizes[place] = self.total(self.kernel([(place, 1.0)], 2).form)
-        return self._sizes[place]
+        if place not in self._measures:
+            self._measures[place] = self.kernel([(place, 1.0)], 2)
+        if self._sizes.get(place, (None,))[0] != self.mesh.version:
+            self._sizes[place] = self.mesh.version, self.total(self._measures[place].form)
+        return self._sizes[place][1]

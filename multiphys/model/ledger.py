@@ -106,6 +106,22 @@ class Ledger:
         held = self._mask([c.place for c in self.equation.fixed if component in c.components])
         return float(self._outflow(through, blocks, held)[component])
 
+    def through(self, on: Sequence[str], blocks: Blocks) -> float:
+        """Return what leaves `blocks` through those parts of `on` that bound them."""
+        inside = self.mesh.membership(blocks)
+        mask = self.mesh.faces(on).mask & inside[self.mesh.own_block]
+        mask &= ~inside[self.mesh.other_block] | self._fixed
+        return float(self._outflow(mask, blocks, self._fixed)[0])
+
+    def work(self, on: Sequence[str]) -> float:
+        """Return the sum, over the nodes of `on`, of the field times what enters there."""
+        mask = self._mask([self.equation.surface(on)])
+        entering = self._residual(
+            lambda term: term.kind != "outflow" or ~mask[tuple(term.place.entities.T)]
+        )
+        products = entering * self.field.values[: self.field.num_owned]
+        return float(self._sum(products[self._count(mask) > 0]).sum())
+
     def _outflow(self, through: np.ndarray, blocks: Blocks, held: np.ndarray) -> np.ndarray:
         mesh = self.mesh
         inside, solved = mesh.membership(blocks), mesh.membership(self.unknown.blocks)

@@ -12,18 +12,20 @@ from multiphys.materials.material import Material
 from multiphys.mesh.mesh import Mesh
 from multiphys.model.bounds import check_bounds
 from multiphys.model.constraints import refuse_unphysical
+from multiphys.model.deformation import Deformation
 from multiphys.model.discretisation import Discretisation, Integrands, structure
 from multiphys.model.field import Field
 from multiphys.model.integrator import Integrator
 from multiphys.model.ledger import Balance, Ledger
 from multiphys.model.probe import Probe
-from multiphys.model.state import State
+from multiphys.model.state import Snapshot, State
 from multiphys.model.system import Layout, System
 from multiphys.physics.base import Physics
 from multiphys.physics.equation import Expr
+from multiphys.physics.motion import DISPLACEMENT
 from multiphys.physics.outputs import Output, Profile
 from multiphys.progress import collected_warnings, log
-from multiphys.solvers.newton import Effort
+from multiphys.solvers.effort import Effort
 from multiphys.solvers.settings import Solve, Steady
 
 type Materials = Mapping[str, Material | str]
@@ -45,6 +47,9 @@ class Model:
         self._compiled: Discretisation | None = None
         self._started: set[str] = set()
         self._solved = False
+        self._written: tuple[bool, bool] | None = None
+        # The change of the fields over each cycle of the last periodic solve.
+        self.cycle_residuals: list[float] = []
         self._warned: set[str] = set()
         self.update(physics, materials)
 
@@ -52,7 +57,7 @@ class Model:
         self, physics: Sequence[Physics] | None = None, materials: Materials | None = None
     ) -> None:
         """Replace the physics or the materials. The next solve starts from the last solution."""
-        self._solved = False
+        self._solved, self._written = False, None
         if physics is not None:
             keys = [item.key for item in physics]
             if not keys or len(set(keys)) < len(keys):
@@ -70,25 +75,38 @@ class Model:
     ) -> None:
         """Write and check the equations for `settings`, and check `outputs`, without solving."""
         settings = settings or Steady()
-        self._write(settings.transient, settings.needs_initial)
+        self._solved = False
+        if self._written != (settings.transient, settings.needs_initial):
+            self._write(settings.transient, settings.needs_initial)
+        for field in self.state.fields.values():
+            if field.name not in self._started:
+                self._start(field, self.compiled.system)
+        self.compiled.prescribe()
+        for physics in self.physics:
+            physics.start(self)
         for name, output in (outputs or {}).items():
             with naming(f"outputs.{name}"), np.errstate(all="ignore"):
                 output.measure(self)
 
     def solve(self, settings: Solve | None = None) -> None:
-        """Solve the steady equations, or march to the end of a transient."""
+        """Solve the steady equations, or march to the end of a transient or a periodic cycle."""
         for _ in self.march(settings or Steady()):
             pass
 
     def march(self, settings: Solve) -> Iterator[float]:
         """Solve, and yield the time whenever there is a solution to read."""
-        self.effort = Effort()
+        self.effort, self.cycle_residuals = Effort(), []
         yield from settings.run(self)
 
     def evaluate(self, output: Output) -> float:
         """Return `output` in SI."""
         self._require_solution()
         return output.measure(self)[0]
+
+    def history(self, settings: Solve, outputs: Mapping[str, Output]) -> dict[str, np.ndarray]:
+        """Solve, and return `outputs` and the time `t` at each step; if periodic, of one cycle."""
+        rows = [[time, *map(self.evaluate, outputs.values())] for time in self.march(settings)]
+        return dict(zip(("t", *outputs), np.transpose(rows), strict=True))
 
     def balances(self) -> dict[str, Balance]:
         """Return the balance of each conserved quantity: energy, mass, charge."""
@@ -126,7 +144,7 @@ class Model:
 
     @property
     def num_unknowns(self) -> int:
-        counts = [f.active[: f.num_owned].sum() * f.components for f in self.state.fields.values()]
+        counts = [f.active[: f.num_owned].sum() * f.components for f in self.state.solved]
         return round(parallel.total(self.mesh.comm, np.array(counts)))
 
     def probe(self, field: str, component: str | None = None) -> Probe:
@@ -146,8 +164,23 @@ class Model:
     def restart(self, initial: bool) -> None:
         """Go back to time zero and, if `initial`, to the initial values."""
         self.state.rewind()
+        self._solved = False
         if initial:
             self._started.clear()
+
+    def ranges(self, states: Sequence[Snapshot]) -> dict[str, float]:
+        """Return the size of each solved field over some states."""
+        sizes = {
+            f.name: f.size(np.array([state.arrays[f.name][0][: f.owned.size] for state in states]))
+            for f in self.state.solved
+        }
+        return self.compiled.gauged(sizes)
+
+    def step_error(self, before: Snapshot) -> float:
+        """Estimate the error of the last time step, as a share of the fields' ranges."""
+        ranges, evolving = self.ranges([before, self.state.snapshot()]), self.compiled.evolving
+        scales = {name: size if name in evolving else np.inf for name, size in ranges.items()}
+        return self.state.norm(self.state.step_error(before), scales)
 
     def settle(self, settings: Solve) -> None:
         """Solve the equations that were last prepared, at the present time."""
@@ -157,6 +190,8 @@ class Model:
             with collected_warnings(self._warned):
                 self.effort += self.compiled.solve(settings)
                 self._check_materials()
+                for physics in self.physics:
+                    physics.check(self)
         except SolveError:
             self.state.restore(before)
             raise
@@ -168,11 +203,11 @@ class Model:
 
     def _write(self, transient: bool, needs_initial: bool) -> None:
         """Write the equations; keep what is compiled if only their numbers changed."""
-        self._solved = False
+        self._written = None
+        self.mesh.displace(None)
         self._create_fields()
-        reference = next(filter(None, (p.reference_temperature() for p in self.physics)), None)
         parts = self.layout, self.integrator, self.state, self._constants
-        system = System(*parts, transient, needs_initial, reference)
+        system = System(*parts, self.physics, transient, needs_initial)
         for physics in self.physics:
             physics.begin(system)
         for physics in self.physics:
@@ -186,10 +221,7 @@ class Model:
             self._compiled = None
             self._compiled = Discretisation(system, self.state)
             log.debug("wrote the equations of %d unknowns", self.num_unknowns)
-        self._compiled.prescribe()
-        for name in self.state.fields:
-            if name not in self._started:
-                self._start(self.state.fields[name], system)
+        self._written = transient, needs_initial
 
     def _create_fields(self) -> None:
         old, fields = self.state.fields, {}
@@ -208,7 +240,9 @@ class Model:
                 fields[unknown.name].take_from(earlier)
             else:
                 self._started.discard(unknown.name)
-        self.state.fields = fields
+        self.state.fields, moving = fields, fields.get(DISPLACEMENT)
+        if moving is not old.get(DISPLACEMENT):
+            self.state.deformation = Deformation(moving) if moving else None
 
     def _start(self, field: Field, system: System) -> None:
         """Set the initial values or, failing those, the middle of what the conditions suggest."""

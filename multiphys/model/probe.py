@@ -39,7 +39,7 @@ class Probe:
             "Lagrange", self.mesh.cell_type, max(degree, 2)
         ).basix_element
         self._expressions: dict[Blocks, Expr] = {}
-        self._means: dict[Hashable, tuple[kernels.Kernel, float]] = {}
+        self._means: dict[Hashable, tuple[kernels.Kernel, list[tuple[Place, Expr, float]]]] = {}
         self._scalars: dict[str | None, Probe] = {}
 
     def scalar(self, component: str | None) -> "Probe":
@@ -112,11 +112,11 @@ class Probe:
         if key not in self._means:
             places = self._places(on, within)
             integrands = [(place, weight * piece) for place, piece, weight in places]
-            size = sum(weight * self.integrator.size(place) for place, _, weight in places)
-            if size == 0:
-                raise InputError(f"{', '.join(on or ())} lies on the axis, and so has no area")
-            self._means[key] = self.integrator.kernel(integrands, self._element.degree), size
-        kernel, size = self._means[key]
+            self._means[key] = self.integrator.kernel(integrands, self._element.degree), places
+        kernel, places = self._means[key]
+        size = sum(weight * self.integrator.size(place) for place, _, weight in places)
+        if size == 0:
+            raise InputError(f"{', '.join(on or ())} lies on the axis, and so has no area")
         return self.integrator.total(kernel.form) / size
 
     def at(self, point: Sequence[float], on: Sequence[str] | None = None) -> float:

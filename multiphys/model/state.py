@@ -1,18 +1,21 @@
 """Everything that a solve changes, as one object."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 
 import numpy as np
 import ufl
 
+from multiphys.model.deformation import Deformation
 from multiphys.model.field import Field
 from multiphys.model.integrator import Integrator
 from multiphys.physics.equation import Expr
+from multiphys.physics.motion import DISPLACEMENT
 
 
 @dataclass(frozen=True)
 class Snapshot:
-    """A copy of a state on this rank."""
+    """A copy of a state on this rank: for each field, its values now and a step or two ago."""
 
     time: float
     steps: tuple[float, ...]
@@ -20,14 +23,16 @@ class Snapshot:
 
 
 class State:
-    """The fields, their history levels and the time.
+    """The fields, their history levels, the time and the position of the mesh.
 
     Rates are backward differences of second order (BDF2) for steps of any size. The first step
     has one level only and is of first order, which leaves the whole march at second order.
     """
 
     def __init__(self, integrator: Integrator) -> None:
+        self.mesh = integrator.mesh
         self.fields: dict[str, Field] = {}
+        self.deformation: Deformation | None = None
         self.clock = integrator.constant(0.0)
         # The latest steps, newest first.
         self.steps: tuple[float, ...] = ()
@@ -40,23 +45,44 @@ class State:
     def time(self) -> float:
         return float(self.clock.value)
 
+    @property
+    def solved(self) -> list[Field]:
+        """The fields but the displacement, which follows from the time alone."""
+        return [field for name, field in self.fields.items() if name != DISPLACEMENT]
+
+    def place_mesh(self) -> None:
+        """Put the mesh's nodes where this state has them."""
+        if self.deformation:
+            self.deformation.apply()
+        else:
+            self.mesh.displace(None)
+
+    def difference(self, last: Expr, before: Expr) -> Expr:
+        """Return the rate of what changed by `last` in this step, and by `before` a step ago."""
+        return self._weights[0] * last - self._weights[1] * before
+
     def rate(self, value: Expr) -> Expr:
-        """Return the time derivative of an expression of the fields."""
+        """Return the time derivative of an expression of the fields, at a point of the mesh."""
         if not ufl.algorithms.extract_coefficients(value):
             return 0 * value
         old, older = (self.earlier(value, level) for level in range(2))
-        return self._weights[0] * (value - old) - self._weights[1] * (old - older)
+        return self.difference(value - old, old - older)
+
+    def mesh_velocity(self) -> np.ndarray:
+        """Return the rate of the displacement at its nodes."""
+        field = self.fields[DISPLACEMENT]
+        now, old, older = (level.x.array.reshape(field.values.shape) for level in field.levels)
+        first, second = (float(weight.value) for weight in self._weights) if self.steps else (0, 0)
+        return first * (now - old) - second * (old - older)
 
     def earlier(self, value: Expr, level: int) -> Expr:
         """Return an expression of the fields one step ago (level 0), or two."""
-        fields = self.fields.values()
-        return ufl.replace(
-            value, {u: f.history[level] for f in fields for u in (f.function, f.frozen)}
-        )
+        past = {u: f.history[level] for f in self.fields.values() for u in (f.function, f.frozen)}
+        return ufl.replace(value, past)
 
     def frozen(self, value: Expr) -> Expr:
         """Return an expression of the fields that the Jacobian does not differentiate."""
-        return ufl.replace(value, {f.function: f.frozen for f in self.fields.values()})
+        return ufl.replace(value, {f.function: f.frozen for f in self.solved})
 
     def softened(self, value: Expr) -> Expr:
         """Return an expression that is frozen in pseudo-time only, for Picard's wider reach."""
@@ -64,7 +90,7 @@ class State:
 
     def thawed(self, value: Expr) -> Expr:
         """Return an expression or a form as it is evaluated: nothing in it is frozen."""
-        return ufl.replace(value, {f.frozen: f.function for f in self.fields.values()})
+        return ufl.replace(value, {f.frozen: f.function for f in self.solved})
 
     def rewind(self, time: float = 0.0) -> None:
         """Forget the history, and set the time."""
@@ -74,7 +100,7 @@ class State:
         """Shift the history, advance by `step` to `time`, and extrapolate a first guess."""
         ratio = step / self.steps[0] if self.steps else 0.0
         for field in self.fields.values():
-            now, old, older = (f.x.array for f in (field.function, *field.history))
+            now, old, older = (level.x.array for level in field.levels)
             older[:] = old if self.steps else now
             old[:] = now
             now += ratio * (old - older)
@@ -89,16 +115,52 @@ class State:
             self._weights[0].value = (1 + 2 * ratio) / (1 + ratio) / steps[0]
             self._weights[1].value = ratio**2 / (1 + ratio) / steps[0]
 
+    def get(self, levels: int = 2) -> np.ndarray:
+        """Return the owned values of the solved fields; two levels determine all that follows."""
+        return np.concatenate(
+            [level.x.array[: f.owned.size] for f in self.solved for level in f.levels[:levels]]
+        )
+
+    def set(self, values: np.ndarray, levels: int = 2) -> None:
+        """Change what `get` returns."""
+        start = 0
+        for field in self.solved:
+            for level in field.levels[:levels]:
+                level.x.array[: field.owned.size] = values[start : start + field.owned.size]
+                level.x.scatter_forward()
+                start += field.owned.size
+
+    def spread(self, per_field: Mapping[str, float]) -> np.ndarray:
+        """Return a number for each field, laid out like `get`."""
+        sizes = [2 * field.owned.size for field in self.solved]
+        return np.repeat([per_field[field.name] for field in self.solved], sizes)
+
+    def norm(self, change: np.ndarray, scales: Mapping[str, float]) -> float:
+        """Return the greatest root mean square of the fields in `change`, over their `scales`."""
+        ends = np.cumsum([2 * field.owned.size for field in self.solved])
+        parts = np.split(change / self.spread(scales), ends[:-1])
+        sums = self.mesh.comm.allreduce(np.array([[part @ part, len(part)] for part in parts]))
+        return float(np.sqrt(np.max(sums[:, 0] / sums[:, 1])))
+
+    def step_error(self, before: Snapshot) -> np.ndarray:
+        """Estimate the error of the last step, laid out like `get`, from how far it lies off the
+        parabola through the three states `before` it."""
+        step, past = self.steps[0], np.cumsum([0.0, *before.steps])
+        weights = [np.prod([(step + b) / (b - a) for b in past if b != a]) for a in past]
+        own = step * (step + past[1]) / (2 * step + past[1])
+        errors = []
+        for field in self.solved:
+            guess = np.dot(weights, before.arrays[field.name])[: field.owned.size]
+            errors += [(field.owned - guess) * own / (own + step + past[2])] * 2
+        return np.concatenate(errors)
+
     def snapshot(self) -> Snapshot:
-        arrays = {
-            name: [function.x.array.copy() for function in (field.function, *field.history)]
-            for name, field in self.fields.items()
-        }
+        arrays = {n: [level.x.array.copy() for level in f.levels] for n, f in self.fields.items()}
         return Snapshot(self.time, self.steps, arrays)
 
     def restore(self, snapshot: Snapshot) -> None:
         for name, field in self.fields.items():
-            functions = (field.function, *field.history)
-            for function, values in zip(functions, snapshot.arrays[name], strict=True):
-                function.x.array[:] = values
+            for level, values in zip(field.levels, snapshot.arrays[name], strict=True):
+                level.x.array[:] = values
         self._set(snapshot.time, snapshot.steps)
+        self.place_mesh()

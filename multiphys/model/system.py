@@ -1,6 +1,7 @@
 """What a physics sees while it writes its terms."""
 
-from collections.abc import Mapping
+import functools
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -13,9 +14,12 @@ from multiphys.inputs import naming
 from multiphys.materials.material import Material
 from multiphys.mesh.mesh import Mesh
 from multiphys.mesh.places import Blocks, Place
+from multiphys.model.constraints import connected_parts
 from multiphys.model.integrator import Integrator
 from multiphys.model.state import State
+from multiphys.physics.base import Physics
 from multiphys.physics.equation import Equation, Expr, Unknown
+from multiphys.physics.motion import Moving, Still
 from multiphys.values import Scope, Value, evaluate
 
 _ROOM = 293.15
@@ -51,10 +55,10 @@ class Layout:
                         )
             self.blocks[name] = blocks
 
-    def having(self, name: str) -> Blocks:
+    def having(self, name: str, required: bool = True) -> Blocks:
         """Return the blocks whose material has a property."""
         found = [self.blocks[n] for n, m in self.materials.items() if getattr(m, name) is not None]
-        if not found:
+        if required and not found:
             raise InputError(f"no material has {name}")
         return frozenset().union(*found)
 
@@ -70,6 +74,16 @@ class Part:
     temperature: Expr
     used: set[str] = field(default_factory=set)
 
+    @functools.cached_property
+    def porosity(self) -> Expr:
+        porous = self.material.porous
+        return self.system.constant(porous.porosity) if porous else 1.0
+
+    def mean(self, name: str) -> Expr:
+        """Return a property that may be a tensor as one number."""
+        value = self[name]
+        return ufl.tr(value) / self.system.mesh.dim if value.ufl_shape else value
+
     def has(self, name: str) -> bool:
         return getattr(self.material, name) is not None
 
@@ -78,10 +92,18 @@ class Part:
 
     def at(self, name: str, temperature: Expr) -> Expr:
         """Return a property at another temperature."""
-        value, dim = getattr(self.material, name), self.system.mesh.dim
+        value = getattr(self.material, name)
         if value is None:
             raise InputError(f"materials.{self.name} has no {name}, which this model needs")
         self.used.add(name)
+        return self.written(name, value, temperature)
+
+    def written(self, name: str, value: Any, temperature: Expr = None) -> Expr:
+        """Return the `value` of a property in UFL."""
+        dim, temperature = (
+            self.system.mesh.dim,
+            self.temperature if temperature is None else temperature,
+        )
         if not isinstance(value, tuple):
             return self._value(name, value, temperature)
         if len(value) != dim:
@@ -115,15 +137,19 @@ class System:
         integrator: Integrator,
         state: State,
         constants: list[Expr],
+        physics: Sequence[Physics],
         transient: bool,
         needs_initial: bool,
-        reference_temperature: float | None,
     ) -> None:
         self.layout, self.mesh, self.integrator = layout, layout.mesh, integrator
         self.transient, self.needs_initial = transient, needs_initial
         self.coordinates, self._state = integrator.coordinates, state
         self.rate, self.frozen, self.softened = state.rate, state.frozen, state.softened
-        self.reference_temperature = reference_temperature or _ROOM
+        self.earlier, self.difference = state.earlier, state.difference
+        self.moving: Moving | Still = Still(self)
+        self.physics = {item.key: item for item in physics}
+        named = (item.reference_temperature() for item in physics)
+        self.reference_temperature = next(filter(None, named), _ROOM)
         # What one physics publishes for the others.
         self.shared: dict[str, Any] = {}
         self._constants, self._taken = constants, 0
@@ -140,6 +166,14 @@ class System:
     def equation(self, name: str) -> Equation:
         """Return the equation of the unknown `name`."""
         return self.equations[name]
+
+    def motion_of(self, blocks: Blocks) -> Moving | Still:
+        """Return the terms of the mesh's motion in `blocks`."""
+        return self.moving if blocks & self.moving.blocks else Still(self)
+
+    def count_parts(self, name: str) -> int:
+        """Return the number of separate volumes in which the unknown `name` is solved."""
+        return len(connected_parts(self._state.fields[name]))
 
     def size(self, place: Place) -> float:
         """Return the volume or area of `place`."""
@@ -206,6 +240,14 @@ class System:
         ]
         self.all_parts += parts
         return parts
+
+    def matrix_of(self, part: Part, temperature: Expr) -> Part:
+        """Return the solid of a porous part, with properties at `temperature`."""
+        porous, name = part.material.porous, f"{part.name}.porous.solid"
+        if porous is None or porous.solid is None:
+            raise InputError(f"materials.{name} is required where heat is solved")
+        self.all_parts.append(Part(self, name, porous.solid, part.blocks, temperature))
+        return self.all_parts[-1]
 
     def derive(self, name: str, unit: str, blocks: Blocks, value: Expr) -> None:
         """Add `value` to the derived field `name` in `blocks`."""

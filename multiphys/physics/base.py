@@ -72,6 +72,12 @@ class Physics(Inputs):
     def finish(self, system: "System") -> None:
         """Add the terms that build on those of every physics."""
 
+    def start(self, model: "Model") -> None:
+        """Make starting values agree with each other."""
+
+    def check(self, model: "Model") -> None:
+        """Refuse a solution, of a steady solve or of a step, that contradicts the inputs."""
+
     def reference_temperature(self) -> float | None:
         """Return the temperature of the surroundings, if these inputs name one."""
         return None

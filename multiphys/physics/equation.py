@@ -96,6 +96,13 @@ class Inward:
     walls: Place | None
 
 
+class WithMesh:
+    """The velocity of the moving mesh."""
+
+
+type Prescribed = Value | tuple[Value, ...] | Inward | WithMesh
+
+
 @dataclass(frozen=True)
 class Fixed:
     """A value that the field, or some of its `components`, must take.
@@ -105,7 +112,7 @@ class Fixed:
 
     label: str
     place: Place
-    value: Value | tuple[Value, ...] | Inward
+    value: Prescribed
     components: tuple[int, ...]
     rank: int
 
@@ -195,7 +202,7 @@ class Equation:
         self,
         place: Place,
         label: str,
-        value: Value | tuple[Value, ...] | Inward,
+        value: Prescribed,
         components: tuple[int, ...] | None = None,
         rank: int = 0,
     ) -> None:
@@ -220,6 +227,12 @@ class Equation:
             if mesh.is_empty(mesh.sides(mesh.faces([name]), self.unknown.blocks)):
                 raise InputError(f"{name!r} touches no region where {self.unknown.name} is solved")
         return mesh.sides(mesh.faces(names), self.unknown.blocks)
+
+    def anywhere(self, names: Sequence[str]) -> Place:
+        """Return the named regions, or the named boundaries."""
+        if names[0] in self.system.mesh.regions:
+            return self.system.mesh.cells(self.regions(names))
+        return self.boundary(names)
 
     def surface(self, names: Sequence[str]) -> Place:
         """Return the parts of the named boundaries that lie on the outside of the field."""

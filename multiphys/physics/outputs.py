@@ -14,6 +14,10 @@ if TYPE_CHECKING:
 class Output(Choice):
     """A number with its unit."""
 
+    over_time: Literal["end", "mean", "min", "max", "mean_abs", "rms"] | None = about(
+        "what is reported of its history; by default the end, or a periodic state's mean", None
+    )
+
     def measure(self, model: "Model") -> tuple[float, str]:
         """Return the value in SI, and its unit."""
         raise InputError(f"{type(self).__name__} does not define measure()")
@@ -67,6 +71,17 @@ class PointValue(_OfField):
     def measure(self, model: "Model") -> tuple[float, str]:
         probe = model.probe(self.field, self.component)
         return probe.at(self.at, self.on), probe.unit
+
+
+class Volume(Output):
+    """The present volume of regions."""
+
+    type: ClassVar[str] = "volume"
+
+    on: Names = about("regions")
+
+    def measure(self, model: "Model") -> tuple[float, str]:
+        return model.integrator.size(model.mesh.cells(model.mesh.blocks_of(self.on))), "m^3"
 
 
 class Profile(Inputs):

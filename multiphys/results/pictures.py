@@ -85,6 +85,12 @@ def draw(folder: Path) -> None:
     for number, point in shown:
         if point["fields"]:
             draw_fields(folder, number)
+    for _, point in shown:
+        if (fields := point["fields"]) and fields.get("periodic"):
+            from multiphys.results.animation import animate
+
+            name = next(n for n in (*_SECTIONED, *fields["units"]) if n in fields["units"])
+            animate(folder, fields, name, pictures / f"{Path(fields['file']).stem}-{name}.gif")
 
 
 if __name__ == "__main__":

@@ -10,7 +10,7 @@ from vtkmodules.vtkRenderingCore import vtkMapper
 from multiphys.errors import InputError, unknown_name
 from multiphys.units import prefixed, show
 
-_COLOURS = {"temperature": "plasma", "potential": "coolwarm"}
+_COLOURS = {"temperature": "plasma", "matrix_temperature": "plasma", "potential": "coolwarm"}
 _REGION_COLOURS = [
     "#4c78a8",
     "#f58518",
@@ -27,9 +27,11 @@ _SEEDS = 70
 
 
 class Scenes:
-    """The fields of one point at one of its saved times."""
+    """The fields of one point at one saved time, in a box of `ranges` in m, or else their own."""
 
-    def __init__(self, folder: Path, fields: dict[str, Any], step: int = -1) -> None:
+    def __init__(
+        self, folder: Path, fields: dict[str, Any], step: int = -1, ranges: np.ndarray | None = None
+    ) -> None:
         self.fields = fields
         if not (folder / fields["file"]).exists():
             raise InputError(f"{folder / fields['file']} is missing")
@@ -37,12 +39,15 @@ class Scenes:
         self.time = reader.time_values[step]
         reader.set_active_time_value(self.time)
         self.grid = reader.read()[0]
-        factor, self.length_unit = prefixed(np.ptp(self.grid.points, axis=0).max(), "m")
-        points = np.round(self.grid.points / factor, 10) + 0.0
-        self.ranges = np.column_stack([points.min(axis=0), points.max(axis=0)])
+        own = np.reshape(self.grid.bounds, (3, 2))
+        self.ranges = own if ranges is None else ranges
+        factor, self.length_unit = prefixed(np.ptp(self.ranges, axis=1).max(), "m")
+        points, self._box = (
+            np.round(x / factor, 10) + 0.0 for x in (self.grid.points, self.ranges)
+        )
         self.flat = fields["dimension"] == 2
         # A slender model is drawn thicker than it is, or nothing in it could be seen.
-        extent = np.ptp(points, axis=0)
+        extent = np.ptp(self._box, axis=1)
         slenderness = extent.max() / np.where(extent > 0, extent, extent.max())
         self.stretch = np.where(slenderness > _SLENDER, np.round(slenderness / 5), 1.0)
         self.grid.points = points * self.stretch
@@ -53,7 +58,13 @@ class Scenes:
         flowing = "velocity" in self.fields["units"]
         return [*self.fields["units"], *["streamlines"] * flowing, "mesh"]
 
-    def plotter(self, name: str, section: bool = False, off_screen: bool = True) -> pv.Plotter:
+    def plotter(
+        self,
+        name: str,
+        section: bool = False,
+        off_screen: bool = True,
+        limits: np.ndarray | None = None,
+    ) -> pv.Plotter:
         """Return a scene of the field `name`: its surface, or three sections."""
         if name not in self.names:
             raise unknown_name("field", name, self.names)
@@ -64,7 +75,7 @@ class Scenes:
         if name == "mesh":
             self._add_regions(plotter)
         else:
-            self._add_field(plotter, name, section)
+            self._add_field(plotter, name, section, limits)
             plotter.add_mesh(self._outline(), color="#555555", line_width=1)
         notes = [f"t = {show(self.time, 's')}"] * (len(self.fields["times"]) > 1)
         stretched = zip(self._axis_names, self.stretch, strict=True)
@@ -116,7 +127,17 @@ class Scenes:
         height = 0.035 * min(len(entries), 20)
         plotter.add_legend(entries[:20], bcolor=None, face="rectangle", size=(0.18, height))
 
-    def _add_field(self, plotter: pv.Plotter, name: str, section: bool) -> None:
+    def limits(self, name: str) -> np.ndarray:
+        """Return the range of a field's colours."""
+        values = np.asarray(self.grid.point_data[name])
+        if values.ndim == 1:
+            return np.array([np.nanmin(values), np.nanmax(values)])
+        # A flux is singular at sharp corners, and its peak there would leave the rest dark.
+        return np.nanpercentile(np.linalg.norm(values, axis=1), [0, 99.5])
+
+    def _add_field(
+        self, plotter: pv.Plotter, name: str, section: bool, limits: np.ndarray | None
+    ) -> None:
         grid, traced = self.grid.copy(deep=False), name == "streamlines"
         name = "velocity" if traced else name
         values = np.asarray(grid.point_data[name])
@@ -125,8 +146,8 @@ class Scenes:
         solved = np.isfinite(grid.point_data["shown"])
         grid = grid.extract_points(solved, adjacent_cells=False)
         shown = grid.point_data["shown"]
-        # A flux is singular at sharp corners, and its peak there would leave the rest dark.
-        limits = np.array([shown.min(), np.percentile(shown, 99.5) if vector else shown.max()])
+        limits = self.limits(name) if limits is None else limits
+        limits = np.where(np.abs(limits) < 1e-9 * np.abs(limits).max(), 0.0, limits)
         factor, unit = prefixed(np.abs(limits).max(), self.fields["units"][name])
         grid.point_data["shown"] = shown / factor
         if traced:
@@ -165,7 +186,8 @@ class Scenes:
         titles = {
             f"{a}title": f"{n} [{self.length_unit}]" for a, n in zip("xyz", names, strict=True)
         }
-        extent = np.ptp(self.grid.points, axis=0)
+        bounds = self._box * self.stretch[:, None]
+        extent = np.ptp(bounds, axis=1)
         ticks = {
             f"n_{a}labels": int(np.clip(1 + 5 * size / extent.max(), 2, 5))
             for a, size in zip("xyz", extent, strict=True)
@@ -175,8 +197,8 @@ class Scenes:
             (0, 0, 1) if self.flat else (0.55, -1.0, 0.42), (0, 1, 0) if self.flat else (0, 0, 1)
         )
         plotter.show_bounds(
-            bounds=self.grid.bounds,
-            axes_ranges=self.ranges.ravel(),
+            bounds=bounds.ravel(),
+            axes_ranges=self._box.ravel(),
             show_zaxis=not self.flat,
             color="black",
             font_size=13,
@@ -187,6 +209,7 @@ class Scenes:
             **titles,
             **ticks,
         )
+        plotter.reset_camera(bounds=bounds.ravel())
         camera = plotter.camera
         right = np.cross(camera.direction, camera.up)
         up = np.cross(right, camera.direction)

@@ -15,21 +15,24 @@ from multiphys.materials.material import Material
 from multiphys.mesh.files import GeometryFile
 from multiphys.mesh.selectors import Boundary, Region
 from multiphys.mesh.source import Geometry
-from multiphys.physics import conjugate  # noqa: F401 (its outputs join the choice)
 from multiphys.physics.electric import Electric
 from multiphys.physics.flow import outputs as _flow_outputs  # noqa: F401
 from multiphys.physics.flow.equations import Flow
-from multiphys.physics.heat import Heat
+from multiphys.physics.heat import outputs as _heat_outputs  # noqa: F401
+from multiphys.physics.heat.equations import Heat
+from multiphys.physics.motion import Motion
 from multiphys.physics.outputs import Output, Profile
 from multiphys.results.record import Quantity
 from multiphys.runs.job import Task, is_material_setting, recorded, with_settings
+from multiphys.solvers import periodic as _periodic  # noqa: F401
 from multiphys.solvers.settings import Solve
 
 if TYPE_CHECKING:
     from multiphys.runs.run import Run
 
 FORMAT = 1
-PHYSICS = {physics.key: physics for physics in (Flow, Heat, Electric)}
+# The modules that are imported but unused add their outputs and solves to the choice of `type`.
+PHYSICS = {physics.key: physics for physics in (Motion, Flow, Heat, Electric)}
 _TABLES = (
     "parameters",
     "geometry",
@@ -135,6 +138,8 @@ class Case:
         ]
         solve = Solve.read({"type": "steady"} | tables.get("solve", {}), parameters, "solve")
         outputs, profiles = each("outputs", Output), each("profiles", Profile)
+        if "t" in outputs:
+            raise InputError("outputs.t: this is the name of the time; rename it")
         if idle := [name for name in given if name not in parameters.values_found]:
             raise InputError(f"nothing in the case uses the parameter {idle[0]!r}")
 
@@ -142,7 +147,7 @@ class Case:
             with naming(self.path.name):
                 mesh = run.mesh(shape, regions, boundaries)
                 model = run.solve(mesh, physics, materials, solve, outputs, profiles)
-                return run.measure(model, outputs)
+                return run.outcome(model, outputs)
 
         listed = {
             name: recorded(

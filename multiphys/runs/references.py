@@ -123,13 +123,12 @@ def _judge(
     study: Study, series: Series, reference: Reference, assumed: Sequence[str], points: list[Point]
 ) -> Comparison:
     name, peak = reference.quantity, reference.peak_of
-    unit = points[0].parameters[name].unit if peak else study.quantities[name][0]
+    unit = (
+        study.quantities[name][0] if name in study.quantities else points[0].parameters[name].unit
+    )
     result, verdict = None, FAILED
     if all(point.status == "ok" for point in points):
-        if peak:
-            result = max(points, key=lambda p: p.quantities[peak].value).parameters[name].value
-        else:
-            result = points[0].quantities[name].value
+        result = (max(points, key=lambda point: point[peak]) if peak else points[0])[name]
         low, high = reference.accepted(unit)
         verdict = DIFFERS if not low <= result <= high else ON_ASSUMED if assumed else AGREES
     return Comparison(

@@ -15,6 +15,7 @@ from typing import Any
 from mpi4py import MPI
 
 import dolfinx
+import numpy as np
 from petsc4py import PETSc
 
 import multiphys
@@ -32,8 +33,9 @@ from multiphys.progress import collected_warnings, log
 from multiphys.results.fields import FieldWriter
 from multiphys.results.folder import RunFolder
 from multiphys.results.record import Point, Quantity, Record, heading, table
+from multiphys.runs.history import History
 from multiphys.runs.job import Task
-from multiphys.solvers.newton import Effort
+from multiphys.solvers.effort import Effort
 from multiphys.solvers.settings import Solve, Steady
 from multiphys.text import safe_name
 
@@ -61,6 +63,7 @@ class Run:
         self._point = Point("running", {})
         self._effort = Effort()
         self._solves = 0
+        self.history, self._statistic = History([]), "end"
         self._writer: FieldWriter | None = None
 
     def mesh(
@@ -94,33 +97,50 @@ class Run:
             self._model = Model(mesh, physics, materials)
         model = self._model
         model.update(physics, materials)
+        model.restart(initial=False)
         model.prepare(settings, outputs)
         for name, line in (profiles or {}).items():
             with naming(f"profiles.{name}"):
                 model.probe(line.field, line.component).along(line.start, line.end, line.points)
         self.folder.claim()
-        history: list[dict[str, Quantity]] = []
-        self._writer = None
+        rows: list[dict[str, Quantity]] = []
+        self._writer, before = None, 0.0
         self._solves += 1
-        for number, now in enumerate(model.march(settings), start=1):
+        for now in model.march(settings):
             if settings.transient:
-                history.append({"t": Quantity(now, "s")} | self.measure(model, outputs or {}))
-                if settings.saves(number):
+                rows.append({"t": Quantity(now, "s")} | self._measure(model, outputs or {}))
+                if settings.saves(before, now):
                     self._save_fields(model)
+                before = now
         self._effort += model.effort
-        if history and outputs:
-            self.curve("history", history)
+        self.history, self._statistic = History(rows), settings.statistic
+        if rows and outputs:
+            self.curve("history", rows)
+        if model.cycle_residuals:
+            changes = enumerate(np.log10(np.maximum(model.cycle_residuals, 1e-300)), start=1)
+            self.curve(
+                "convergence",
+                [{"cycle": Quantity(n), "log10_change": Quantity(c)} for n, c in changes],
+            )
         for name, line in (profiles or {}).items():
             label = " ".join(filter(None, (line.field, line.component)))
             unit = model.probe(line.field, line.component).unit
-            rows = zip(*model.profile(line), strict=True)
+            pairs = zip(*model.profile(line), strict=True)
             self.curve(
-                name, [{"distance": Quantity(s, "m"), label: Quantity(v, unit)} for s, v in rows]
+                name, [{"distance": Quantity(s, "m"), label: Quantity(v, unit)} for s, v in pairs]
             )
         return model
 
-    def measure(self, model: Model, outputs: Mapping[str, Output]) -> dict[str, Quantity]:
-        """Return `outputs` with their units."""
+    def outcome(self, model: Model, outputs: Mapping[str, Output]) -> dict[str, Quantity]:
+        """Return the `outputs` of the last solve; of a history, the statistic of each."""
+        if not self.history.rows:
+            return self._measure(model, outputs)
+        return {
+            name: self.history.statistic(name, output.over_time or self._statistic)
+            for name, output in outputs.items()
+        }
+
+    def _measure(self, model: Model, outputs: Mapping[str, Output]) -> dict[str, Quantity]:
         return {name: Quantity(*output.measure(model)) for name, output in outputs.items()}
 
     def curve(self, name: str, rows: Sequence[Mapping[str, Quantity]]) -> None:
@@ -182,7 +202,9 @@ class Run:
         point.balances = {n: asdict(b) | {"imbalance": b.imbalance} for n, b in balances.items()}
         point.solver = {"cells": model.mesh.num_cells, "unknowns": model.num_unknowns}
         point.numbers = model.numbers()
-        point.fields = self._writer.summary()
+        point.fields = self._writer.summary() | {"periodic": bool(model.cycle_residuals)}
+        if model.cycle_residuals:
+            point.numbers["periodic_residual"] = model.cycle_residuals[-1]
 
     def save(self) -> None:
         """Write `results.json` and `results.csv`."""

@@ -47,6 +47,9 @@ class LinearSolver:
         # True for a factorisation, whose answer needs no tolerance.
         self.exact = False
         self._settings: tuple[str, dict[str, Any]] = ("auto", {})
+        # The bytes that a factorisation takes on all ranks.
+        self.memory = 0.0
+        self._fingerprint: list[float] | None = None
         self._direct = True
         self._sturdy = self._tried = False
         self._ksp: PETSc.KSP | None = None
@@ -58,6 +61,11 @@ class LinearSolver:
     @property
     def ready(self) -> bool:
         return self._ksp is not None
+
+    def is_current(self) -> bool:
+        """Tell whether the matrix that was taken up still is the problem's."""
+        changed = not self.ready or self._fingerprint != self.problem.fingerprint()
+        return not parallel.anywhere(self.problem.comm, changed)
 
     def configure(self, settings: Solve) -> None:
         options = {name.lstrip("-"): value for name, value in settings.petsc_options.items()}
@@ -74,9 +82,15 @@ class LinearSolver:
                 small if settings.linear_solver == "auto" else settings.linear_solver == "direct"
             )
 
-    def renew(self, scales: np.ndarray) -> None:
-        """Take up a newly assembled matrix, whose unknowns are of about the size `scales`."""
+    def renew(self, scales: np.ndarray, exact: bool) -> None:
+        """Take up a newly assembled matrix, whose unknowns are of about the size `scales`.
+
+        It is not `exact` if it has terms of pseudo-time.
+        """
         matrix = self.problem.matrix
+        self._fingerprint = self.problem.fingerprint() if exact else None
+        if self._ksp is not None:
+            self._ksp.getPC().setReusePreconditioner(False)
         if len(self.problem.blocks) > 1:
             # So that the Krylov norm weighs kelvins and volts alike.
             self._scales = scales
@@ -151,12 +165,22 @@ class LinearSolver:
             for vector in vectors:
                 vector.destroy()
         if reason > 0 and not parallel.anywhere(self.problem.comm, ~np.isfinite(solution)):
+            self._keep()
             self.unused = {name for name in given if not PETSc.Options().used(self._prefix + name)}
             return solution * self._scales, ksp.getIterationNumber()
         self._recover(
             _names(PETSc.KSP.ConvergedReason).get(reason, "") if reason < 0 else "not finite"
         )
         return self.solve(right, tolerance)
+
+    def _keep(self) -> None:
+        """Hold a factorisation, although other solvers may assemble into the same matrix."""
+        assert self._ksp is not None
+        preconditioner = self._ksp.getPC()
+        preconditioner.setReusePreconditioner(self.exact)
+        if self.exact and not self.memory and preconditioner.getFactorSolverType() == "mumps":
+            entries = self.problem.matrix.getInfo()["nz_used"]
+            self.memory = 1e6 * preconditioner.getFactorMatrix().getMumpsInfog(19) + 24 * entries
 
     def _is_stable(self) -> bool:
         """Try a new incomplete factorisation on a rough vector of the first field."""

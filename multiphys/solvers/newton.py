@@ -7,14 +7,13 @@ Anderson mixing makes up for its age; this carries over from one solve to the ne
 can lag a Jacobian only by a fixed count.
 """
 
-from dataclasses import astuple, dataclass
-
 import numpy as np
 
 from multiphys import parallel
 from multiphys.errors import SolveError
 from multiphys.progress import log
 from multiphys.solvers.anderson import Anderson
+from multiphys.solvers.effort import Effort
 from multiphys.solvers.linear import LinearSolver
 from multiphys.solvers.problem import Problem
 from multiphys.solvers.settings import Solve
@@ -38,27 +37,27 @@ _FIRST_LENGTH, _LAST_LENGTH = 10.0, 1e4
 _UNSTEADY = "the flow may have no steady state: try a transient solve, or a finer mesh"
 
 
-@dataclass(frozen=True)
-class Effort:
-    """The work that a solve took."""
-
-    iterations: int = 0
-    jacobians: int = 0
-    linear_iterations: int = 0
-    pseudo_steps: int = 0
-
-    def __add__(self, other: "Effort") -> "Effort":
-        return Effort(*(a + b for a, b in zip(astuple(self), astuple(other), strict=True)))
-
-
 class Newton:
     """Solves one `Problem`, again and again."""
 
     def __init__(self, problem: Problem) -> None:
         self.problem = problem
         self.linear = LinearSolver(problem)
+        self._slots = {0: self.linear}
         self._anderson = Anderson(problem.comm, _ANDERSON_DEPTH)
         self._effort = Effort()
+
+    @property
+    def memory(self) -> float:
+        """The bytes of one factorisation; zero before the first, and for an iterative solver."""
+        return self._slots[0].memory
+
+    def use_slot(self, slot: int) -> None:
+        """Switch to the factorisation kept under this number, unless the present one fits."""
+        if slot in self._slots or (self.memory and not self.linear.is_current()):
+            if slot not in self._slots:
+                self._slots[slot] = LinearSolver(self.problem)
+            self.linear = self._slots[slot]
 
     def solve(self, settings: Solve, tolerance: float | None = None) -> Effort:
         """Solve from the present values; raise SolveError if that fails."""
@@ -119,7 +118,7 @@ class Newton:
         values, residual = problem.get(), problem.residual()
         if not self._finite(residual):
             raise SolveError("its equations are not finite at the starting values")
-        fresh = self.linear.ready and problem.matrix_is_current()
+        fresh = self.linear.is_current()
         if not self.linear.ready or (problem.linear and not fresh and not self.linear.exact):
             fresh = self._refresh(values)
         if problem.linear and fresh and not settings.petsc_options:
@@ -177,7 +176,7 @@ class Newton:
 
     def _refresh(self, values: np.ndarray, relaxation: float = 0.0) -> bool:
         self.problem.assemble_matrix(relaxation)
-        self.linear.renew(self.problem.scales(values))
+        self.linear.renew(self.problem.scales(values), exact=not relaxation)
         self._anderson.reset()
         self._effort += Effort(jacobians=1)
         return True
@@ -208,5 +207,6 @@ class Newton:
         return not parallel.anywhere(self.problem.comm, ~(np.abs(values) < 1e100))
 
     def close(self) -> None:
-        self.linear.discard()
+        for linear in self._slots.values():
+            linear.discard()
         self.problem.close()

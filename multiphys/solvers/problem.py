@@ -57,8 +57,8 @@ class Problem(Protocol):
         """Fill `matrix` with dF/dx and, if it `can_relax`, the inertia of a step in pseudo-time
         that is 1 / `relaxation` times each cell's own time scale."""
 
-    def matrix_is_current(self) -> bool:
-        """Tell whether `matrix` still is dF/dx."""
+    def fingerprint(self) -> list[float]:
+        """Return what stays equal on this rank while dF/dx does."""
 
     def close(self) -> None:
         """Release the matrix."""

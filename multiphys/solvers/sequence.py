@@ -5,7 +5,8 @@ import numpy as np
 from multiphys.errors import SolveError
 from multiphys.progress import log
 from multiphys.solvers.anderson import Anderson
-from multiphys.solvers.newton import Effort, Newton
+from multiphys.solvers.effort import Effort
+from multiphys.solvers.newton import Newton
 from multiphys.solvers.settings import Solve
 
 _ANDERSON_DEPTH = 6

@@ -10,11 +10,12 @@ from typing import TYPE_CHECKING, Annotated
 from multiphys.geometry.channel_slice import ChannelSlice
 from multiphys.inputs import In, Inputs, Kelvin, Length, about
 from multiphys.materials.material import Material
-from multiphys.physics.conjugate import BulkTemperature
 from multiphys.physics.flow.conditions import Inlet, Outlet, Symmetry
 from multiphys.physics.flow.equations import Flow
 from multiphys.physics.flow.outputs import FlowRate
-from multiphys.physics.heat import Flux, Heat, Inflow
+from multiphys.physics.heat.conditions import Flux, Inflow
+from multiphys.physics.heat.equations import Heat
+from multiphys.physics.heat.outputs import BulkTemperature
 from multiphys.physics.outputs import Max, Mean
 from multiphys.runs.study import Materials, Study
 from multiphys.solvers.settings import Steady

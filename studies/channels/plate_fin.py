@@ -13,11 +13,12 @@ from multiphys.correlations.ducts import apparent_friction, fin_efficiency, teer
 from multiphys.geometry.channel_slice import ChannelSlice
 from multiphys.inputs import Count, In, Inputs, Kelvin, Length, about, naming
 from multiphys.materials.material import Material
-from multiphys.physics.conjugate import BulkTemperature
 from multiphys.physics.flow.conditions import Inlet, Outlet, Symmetry
 from multiphys.physics.flow.equations import Flow
 from multiphys.physics.flow.outputs import PressureDrop
-from multiphys.physics.heat import Flux, Heat, Inflow
+from multiphys.physics.heat.conditions import Flux, Inflow
+from multiphys.physics.heat.equations import Heat
+from multiphys.physics.heat.outputs import BulkTemperature
 from multiphys.physics.outputs import Max, Mean
 from multiphys.runs.study import Materials, Study
 from multiphys.solvers.settings import Steady

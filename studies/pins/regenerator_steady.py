@@ -16,11 +16,12 @@ from multiphys.geometry.pillar_strip import PillarStrip, StripDimensions
 from multiphys.inputs import In, Kelvin, about, naming
 from multiphys.materials.material import Material
 from multiphys.materials.porous import Pores
-from multiphys.physics.conjugate import BulkTemperature
 from multiphys.physics.flow.conditions import Inlet, Outlet, Symmetry
 from multiphys.physics.flow.equations import Flow
 from multiphys.physics.flow.outputs import PressureDrop
-from multiphys.physics.heat import Heat, Temperature
+from multiphys.physics.heat.conditions import Temperature
+from multiphys.physics.heat.equations import Heat
+from multiphys.physics.heat.outputs import BulkTemperature
 from multiphys.progress import log
 from multiphys.results.record import Quantity
 from multiphys.runs.study import Materials, Study

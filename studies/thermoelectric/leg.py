@@ -10,7 +10,9 @@ from multiphys.geometry.layers import Layer, Layers
 from multiphys.inputs import In, Inputs, Kelvin, Length, about
 from multiphys.materials.material import Material
 from multiphys.physics.electric import Current, Electric, Ground
-from multiphys.physics.heat import Heat, HeatFlow, Temperature
+from multiphys.physics.heat.conditions import Temperature
+from multiphys.physics.heat.equations import Heat
+from multiphys.physics.heat.outputs import HeatFlow
 from multiphys.physics.outputs import Mean
 from multiphys.runs.study import Materials, Study
 

@@ -21,7 +21,9 @@ from multiphys.geometry.teg_module import TegDimensions, TegModule
 from multiphys.inputs import Count, In, Kelvin, about, naming
 from multiphys.materials.material import Material
 from multiphys.physics.electric import Current, Electric, ElectricalContact, Ground
-from multiphys.physics.heat import Heat, HeatFlow, Temperature
+from multiphys.physics.heat.conditions import Temperature
+from multiphys.physics.heat.equations import Heat
+from multiphys.physics.heat.outputs import HeatFlow
 from multiphys.physics.outputs import Mean
 from multiphys.progress import track
 from multiphys.results.record import Quantity

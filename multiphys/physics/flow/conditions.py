@@ -10,7 +10,7 @@ from multiphys.errors import InputError
 from multiphys.inputs import In, Names, about
 from multiphys.mesh.places import Place
 from multiphys.physics.base import Condition
-from multiphys.physics.equation import Expr, Inward, Unknown
+from multiphys.physics.equation import Expr, Inward, Prescribed, Unknown, WithMesh
 from multiphys.physics.flow.stream import Role, Stream
 from multiphys.values import Value
 
@@ -48,17 +48,20 @@ class FlowCondition(Condition):
         return system.equation("velocity").surface(self.on)
 
 
-def _hold(system: "System", on: Names, direction: Literal["normal", "tangential"]) -> None:
-    """Keep one part of the velocity at zero: node by node on faces that are normal to an axis,
-    and by Nitsche's method on the others."""
+def _hold(
+    system: "System", on: Names, direction: Literal["normal", "tangential"], may_tilt: bool = False
+) -> None:
+    """Keep one part of the velocity at that of the faces: node by node where they are normal to
+    an axis, and by Nitsche's method elsewhere."""
     stream, mesh, at = Stream.of(system), system.mesh, system.coordinates
     momentum, rest, label = system.equation("velocity"), stream.mask(list(on)), ", ".join(on)
-    for axis in range(mesh.dim):
+    for axis in range(0 if may_tilt else mesh.dim):
         aligned = rest & mesh.facets_normal_to(axis)
         rest = rest & ~aligned
         if not mesh.is_empty(place := stream.place((label, axis), aligned)):
             held = [a for a in range(mesh.dim) if (a == axis) == (direction == "normal")]
-            momentum.fix(place, label, 0.0, tuple(held))
+            moves = direction == "normal" and system.moving.blocks
+            momentum.fix(place, label, WithMesh() if moves else 0.0, tuple(held))
 
     def held_part(vector: Expr) -> Expr:
         normal = ufl.dot(vector, at.normal) * at.normal
@@ -74,16 +77,30 @@ def _hold(system: "System", on: Names, direction: Literal["normal", "tangential"
 
 
 class Wall(FlowCondition):
-    """No slip on a wall that moves along itself. Where it meets a wall at rest, that one holds."""
+    """No slip on a wall that slides along itself or moves with the mesh.
+
+    Where a sliding wall meets one at rest, that one holds.
+    """
 
     type: ClassVar[str] = "wall"
     role: ClassVar[Role] = "wall"
 
     velocity: Velocity | None = about("the wall's velocity; at rest by default", None)
+    follows_mesh: bool = about("it moves with the mesh, as one with a displacement does", False)
+
+    @pydantic.model_validator(mode="after")
+    def _check(self) -> Self:
+        if self.velocity and self.follows_mesh:
+            raise InputError("give velocity or follows_mesh, not both")
+        return self
 
     def add_terms(self, system: "System") -> None:
-        velocity = system.vector(self.velocity) if self.velocity else 0.0
+        velocity: Prescribed = system.vector(self.velocity) if self.velocity else 0.0
         rank = -2 if self.velocity else -1
+        if self.follows_mesh:
+            if not system.moving.blocks:
+                raise InputError("follows_mesh needs a motion")
+            velocity, rank = WithMesh(), 0
         system.equation("velocity").fix(self.place(system), ", ".join(self.on), velocity, rank=rank)
 
 
@@ -94,13 +111,16 @@ class Slip(FlowCondition):
     role: ClassVar[Role] = "slip"
 
     def add_terms(self, system: "System") -> None:
-        _hold(system, self.on, "normal")
+        _hold(system, self.on, "normal", may_tilt=bool(system.moving.blocks))
 
 
 class Symmetry(Slip):
-    """A mirror plane, which is the same as slip."""
+    """A mirror plane, which is slip on a face that stays flat."""
 
     type: ClassVar[str] = "symmetry"
+
+    def add_terms(self, system: "System") -> None:
+        _hold(system, self.on, "normal")
 
 
 class Inlet(FlowCondition):
@@ -221,8 +241,14 @@ def close_boundaries(stream: Stream) -> None:
     system = stream.system
     momentum, mass = system.equation("velocity"), system.equation("pressure")
     bare = ~stream.mask(list(stream.roles))
+    pushed = bare & stream.mask(list(system.moving.walls))
+    if not system.mesh.is_empty(place := stream.place(("pushed", *system.moving.walls), pushed)):
+        momentum.fix(place, "moving walls", WithMesh())
+        bare &= ~pushed
     for label, mask, held in (("walls", ~stream.on_axis, None), ("axis", stream.on_axis, (0,))):
-        if not system.mesh.is_empty(place := stream.place(f"bare {label}", bare & mask)):
+        if not system.mesh.is_empty(
+            place := stream.place((label, *system.moving.walls), bare & mask)
+        ):
             momentum.fix(place, label, 0.0, held, rank=-1)
     for name in stream.having("inlet", "outlet", "opening", "periodic"):
         for place, fluid in stream.along(mass.surface([name])):

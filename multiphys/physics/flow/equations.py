@@ -4,6 +4,10 @@ The stress is -p I + mu (grad u + grad u^T), less its 2/3 mu div(u) where the de
 Gravity acts on the difference of the density from that at the reference temperature, so the
 pressure is without its hydrostatic part.
 
+In a porous region u is superficial, and with porosity eps (Brinkman-Forchheimer)
+
+    rho / eps (du/dt + u / eps . grad u) = -grad p + div(viscous stress) / eps - drag.
+
 Elements of degree 2 are Taylor-Hood; degree 1 is of equal order, with pressure stabilisation
 (PSPG). Both carry a grad-div term and, unless `upwind` is off, streamline upwinding (SUPG).
 """
@@ -19,7 +23,7 @@ from multiphys.inputs import Count, In, Kelvin, about, naming
 from multiphys.physics.base import Physics
 from multiphys.physics.coordinates import crossing_time, speed
 from multiphys.physics.equation import Expr, Unknown
-from multiphys.physics.flow import regime
+from multiphys.physics.flow import gas, regime
 from multiphys.physics.flow.conditions import FlowCondition, Inlet, Velocity, close_boundaries
 from multiphys.physics.flow.stream import Fluid, Stream
 from multiphys.values import Value
@@ -48,11 +52,17 @@ class Flow(Physics):
     upwind: bool = about("stabilise along streamlines; a well-graded mesh is faster without", True)
     gravity: tuple[Acceleration, ...] | None = about("its vector, which brings buoyancy", None)
     force: tuple[ForceDensity, ...] | None = about("a body force per volume", None)
-    density: Literal["variable", "boussinesq"] | None = about(
-        "whether it follows temperature everywhere, or in buoyancy only; "
+    density: Literal["variable", "boussinesq", "ideal_gas"] | None = about(
+        "whether it follows temperature everywhere, or in buoyancy only, or pressure too; "
         "by default variable, if a pressure boundary lets the fluid expand",
         None,
     )
+    fill_temperature: Kelvin | None = about(
+        "at which a closed, undeformed volume of ideal gas has its material's pressure; "
+        "by default heat.initial, or temperature",
+        None,
+    )
+    dissipation: bool | None = about("whether friction heats; by default in an ideal gas", None)
     temperature: Kelvin | None = about(
         "the zero of buoyancy, and where properties are read if heat is not solved; "
         "by default that of the inflow or the surroundings, or 20 degC",
@@ -81,7 +91,12 @@ class Flow(Physics):
             floats=True,
             nature="flow",
         )
-        return [*self.shaped(velocity, mesh), pressure]
+        unknowns = [*self.shaped(velocity, mesh), pressure]
+        if self.density == "ideal_gas" and not self._is_open:
+            if any(isinstance(condition, Inlet) for condition in self.conditions):
+                raise InputError("flow: an ideal gas with an inlet also needs an outlet")
+            unknowns.append(pressure.uniform(gas.THERMODYNAMIC, "Pa", 1.0))
+        return unknowns
 
     def add_terms(self, system: "System") -> None:
         momentum = system.equation("velocity")
@@ -96,73 +111,113 @@ class Flow(Physics):
         stream.fluids += [self._add_fluid(stream, part) for part in parts]
         super().add_terms(system)
         close_boundaries(stream)
-        self._refuse_filling(system)
+        self._refuse_filling()
+        if system.solves(gas.THERMODYNAMIC):
+            initial = getattr(system.physics.get("heat"), "initial", None)
+            filled = initial if isinstance(initial, float) else reference
+            gas.hold_mass(stream, self.fill_temperature or filled)
         # A pressure that is nearly uniform is judged against the stresses of the flow.
-        density, viscosity = (parts[0].material.at(n, reference) for n in ("density", "viscosity"))
+        first, viscosity = parts[0].material, parts[0].material.at("viscosity", reference)
+        if self.density == "ideal_gas":
+            density = first.pressure / (first.at("gas_constant", reference) * reference)
+        else:
+            density = first.at("density", reference)
         system.equation("pressure").gauge = lambda sizes: (
             sizes.get("velocity", 0.0)
             * (density * sizes.get("velocity", 0.0) / 10 + viscosity / system.mesh.size)
         )
 
-    def _is_open(self, stream: Stream) -> bool:
-        pressed = (isinstance(c, Inlet) and c.pressure is not None for c in self.conditions)
-        return bool(stream.having("outlet", "opening")) or any(pressed)
+    @property
+    def _is_open(self) -> bool:
+        """Whether a boundary sets the pressure."""
+        return any(getattr(c, "pressure", None) is not None for c in self.conditions)
 
-    def _refuse_filling(self, system: "System") -> None:
+    def _refuse_filling(self) -> None:
         inlets = [c for c in self.conditions if isinstance(c, Inlet)]
         entering = [c.flow_rate if c.speed is None else c.speed for c in inlets]
         filling = entering and all(isinstance(rate, float) and rate > 0 for rate in entering)
-        if filling and not self._is_open(Stream.of(system)):
+        if filling and not self._is_open:
             raise InputError("flow: fluid enters but cannot leave; add an outlet")
+
+    def _density(self, stream: Stream, part: "Part") -> tuple[Expr, Expr, bool]:
+        """Return the density, that at the reference temperature, and whether they differ."""
+        system, reference = stream.system, stream.reference_temperature
+        if self.density == "ideal_gas":
+            constant = part["gas_constant"]
+            at_rest = system.constant(part.material.pressure) / (constant * reference)
+            return (
+                gas.absolute_pressure(system, part) / (constant * part.temperature),
+                at_rest,
+                True,
+            )
+        at_rest = part.at("density", reference)
+        expands = self.density == "variable" or (self.density is None and self._is_open)
+        if expands and system.solves("temperature") and callable(part.material.density):
+            return self._weakly(system, part["density"]), at_rest, True
+        return at_rest, at_rest, False
+
+    def _weakly(self, system: "System", value: Expr) -> Expr:
+        """Without buoyancy, heat acts on the flow so weakly that solving them in turn is faster."""
+        return value if self.gravity else system.frozen(value)
 
     def _add_fluid(self, stream: Stream, part: "Part") -> Fluid:
         system, at = stream.system, stream.system.coordinates
         momentum, mass = system.equation("velocity"), system.equation("pressure")
         u, p, frozen, cells = momentum.u, mass.u, system.frozen, system.mesh.cells(part.blocks)
-        expands = self.density == "variable" or (self.density is None and self._is_open(stream))
-        expands &= system.solves("temperature") and callable(part.material.density)
-        viscosity, at_rest = part["viscosity"], part.at("density", stream.reference_temperature)
-        density = part["density"] if expands else at_rest
-        # Without buoyancy, heat acts on the flow so weakly that solving them in turn is faster.
-        density, viscosity = (
-            (density, viscosity) if self.gravity else (frozen(density), frozen(viscosity))
-        )
+        density, at_rest, expands = self._density(stream, part)
+        viscosity, inert = (self._weakly(system, value) for value in (part["viscosity"], density))
+        porosity, motion = part.porosity, system.motion_of(part.blocks)
+        mesh_velocity = porosity * motion.velocity
+        relative = u - mesh_velocity
 
-        viscous = 2 * viscosity * ufl.sym(at.grad(u))
+        viscous = 2 * viscosity / porosity * ufl.sym(at.grad(u))
         if expands:
-            viscous -= 2 / 3 * viscosity * at.div(u) * at.identity
-        inertia = density * ufl.grad(u) * system.softened(u)
+            viscous -= 2 / 3 * viscosity / porosity * at.div(u) * at.identity
+        inertia = ufl.grad(u) * (system.softened(u) - mesh_velocity) / porosity
         if system.transient:
-            inertia += density * system.rate(u)
-        inertia -= self._force(stream, part, at_rest)
+            inertia += system.rate(u)
+        resistance = _resistance(system, part, inert, viscosity, relative)
+        load = inert / porosity * inertia + resistance * relative
+        load -= self._force(stream, part, at_rest, density)
         momentum.flux(part.blocks, p * at.identity - viscous)
-        momentum.source(cells, "", -inertia)
+        momentum.source(cells, "", -load)
 
         expansion = at.div(u)
         if expands:
-            expansion += frozen(ufl.dot(u, ufl.grad(density)) / density)
+            expansion += frozen(ufl.dot(relative, ufl.grad(density)) / density)
         if expands and system.transient:
-            mass.storage(part.blocks, system.rate(density), anchors=False)
-            expansion += frozen(system.rate(density) / density)
+            expansion += frozen(porosity * system.rate(density) / density)
+        if system.transient and (expands or motion.blocks):
+            mass.storage(part.blocks, motion.rate(porosity * density), anchors=False)
 
         metric = at.metric(self.degree)
-        tau = frozen(crossing_time(metric, u, viscosity / density))
+        tau = crossing_time(metric, relative, viscosity / inert)
+        tau = frozen(1 / (1 / tau + resistance / inert) if part.material.porous else tau)
         size = system.constant(_GRAD_DIV[self.degree]) / ufl.sqrt(ufl.tr(metric))
-        grad_div = frozen(density * speed(u)) * size
-        momentum.flux(part.blocks, -grad_div * expansion * at.identity, physical=False)
-        momentum.relax(part.blocks, frozen(density) / tau)
+        bulk = frozen(inert * speed(relative)) * size * expansion * at.identity
+        momentum.flux(part.blocks, -bulk, physical=False)
+        momentum.relax(part.blocks, frozen(inert) / tau)
         # Second derivatives vanish, or nearly, at degree 1; they are costly, so the Jacobian
         # goes without them.
-        residual = inertia + ufl.grad(p)
-        if self.degree > 1:
+        residual = load + ufl.grad(p)
+        if self.degree > 1 and self.upwind:
             residual -= frozen(at.div(viscous))
         if self.upwind:
-            momentum.correct(cells, tau * ufl.dot(residual, ufl.grad(momentum.v) * frozen(u)))
+            weight = ufl.grad(momentum.v) * frozen(relative)
+            momentum.correct(cells, tau * ufl.dot(residual, weight))
         drift = -tau * residual if self.degree == 1 else None
-        mass.flux(part.blocks, density * u if drift is None else density * u + drift)
-        return Fluid(part, density, viscosity, viscous - p * at.identity, u, drift)
+        fluid = Fluid(part, density, viscosity, viscous - p * at.identity, relative, drift)
+        mass.flux(part.blocks, fluid.mass_flux if drift is None else fluid.mass_flux + drift)
 
-    def _force(self, stream: Stream, part: "Part", at_rest: Expr) -> Expr:
+        if self.density == "ideal_gas":
+            absolute = gas.absolute_pressure(system, part)
+            fluid.heating["pressure work"] = gas.pressure_work(system, fluid, absolute)
+        if self.density == "ideal_gas" if self.dissipation is None else self.dissipation:
+            lost = ufl.inner(viscous + bulk, at.grad(u)) + resistance * ufl.dot(relative, u)
+            fluid.heating["dissipation"] = frozen(lost)
+        return fluid
+
+    def _force(self, stream: Stream, part: "Part", at_rest: Expr, density: Expr) -> Expr:
         system = stream.system
         force = ufl.zero(system.mesh.dim)
         if self.force:
@@ -172,7 +227,9 @@ class Flow(Physics):
             return force
         if not system.solves("temperature"):
             raise InputError("flow.gravity acts through temperature only, and heat is not solved")
-        if part.has("thermal_expansion"):
+        if self.density == "ideal_gas":
+            excess = density - at_rest
+        elif part.has("thermal_expansion"):
             rise = part.temperature - stream.reference_temperature
             excess = -at_rest * part["thermal_expansion"] * rise
         elif callable(part.material.density):
@@ -187,8 +244,25 @@ class Flow(Physics):
                 raise InputError("must point along the axis in an axisymmetric model")
             return force + excess * system.value(system.vector(self.gravity))
 
+    def start(self, model: "Model") -> None:
+        if gas.THERMODYNAMIC in model.state.fields:
+            gas.match_fill(model)
+
+    def check(self, model: "Model") -> None:
+        regime.refuse_leaking_walls(model)
+
     def review(self, model: "Model") -> dict[str, float]:
         return regime.review(model)
+
+
+def _resistance(
+    system: "System", part: "Part", density: Expr, viscosity: Expr, velocity: Expr
+) -> Expr:
+    """Return the drag of a porous matrix per volume and superficial velocity."""
+    if not (porous := part.material.porous):
+        return 0.0
+    inertial = system.constant(porous.forchheimer) * density * speed(velocity)
+    return viscosity / system.constant(porous.permeability) + inertial
 
 
 def _refuse_two_fluids(parts: Sequence["Part"]) -> None:

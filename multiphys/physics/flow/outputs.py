@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, ClassVar, Literal
 from multiphys.errors import InputError
 from multiphys.inputs import Names, about
 from multiphys.mesh.places import Place
+from multiphys.physics.flow.gas import THERMODYNAMIC
 from multiphys.physics.flow.stream import Fluid, Stream
 from multiphys.physics.outputs import Mean, Output, Throughput
 
@@ -49,6 +50,34 @@ class MassFlow(Throughput):
 
     type: ClassVar[str] = "mass_flow"
     field: ClassVar[str] = "pressure"
+
+
+class Mass(Output):
+    """The mass of the fluid."""
+
+    type: ClassVar[str] = "mass"
+
+    def measure(self, model: "Model") -> tuple[float, str]:
+        return model.integrate("mass", Stream.of(model.compiled.system).masses), "kg"
+
+
+class WallPower(Output):
+    """The power that moving walls give the fluid, a closed gas' thermodynamic pressure included."""
+
+    type: ClassVar[str] = "wall_power"
+
+    on: Names = about("boundaries")
+
+    def measure(self, model: "Model") -> tuple[float, str]:
+        system, power = model.compiled.system, model.ledger("velocity").work(self.on)
+        if system.solves(THERMODYNAMIC) and system.moving.blocks and system.transient:
+            place, level = (
+                system.equation("velocity").surface(self.on),
+                system.equation(THERMODYNAMIC).u,
+            )
+            swept = system.coordinates.across(system.moving.velocity)
+            power -= model.integrate((self.type, self.on), lambda: [(place, level * swept)])
+        return power, "W"
 
 
 class PressureDrop(Output):

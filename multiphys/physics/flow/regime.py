@@ -2,8 +2,11 @@
 
 from typing import TYPE_CHECKING
 
+import numpy as np
 import ufl
 
+from multiphys import parallel
+from multiphys.errors import InputError
 from multiphys.physics.coordinates import speed
 from multiphys.physics.flow.stream import Stream
 from multiphys.progress import log
@@ -13,6 +16,7 @@ if TYPE_CHECKING:
 
 LAMINAR_LIMIT = 2300.0
 _BACKFLOW_SHARE = 0.02
+_LEAK_SHARE = 0.01
 
 
 def review(model: "Model") -> dict[str, float]:
@@ -49,6 +53,25 @@ def review(model: "Model") -> dict[str, float]:
     for name in stream.having("outlet"):
         _check_backflow(model, stream, name)
     return numbers
+
+
+def refuse_leaking_walls(model: "Model") -> None:
+    """Refuse walls at rest whose faces the mesh moves across themselves."""
+    system = model.compiled.system
+    if not (system.moving.blocks and system.transient):
+        return
+    across = system.coordinates.across
+    held = [c.place for c in system.equation("velocity").fixed if c.rank < 0]
+    if not held:
+        return
+    leak = model.integrate("leak", lambda: [(p, abs(across(system.moving.velocity))) for p in held])
+    area = sum(system.size(place) for place in held)
+    fastest = parallel.extremes(model.mesh.comm, np.abs(model.state.mesh_velocity()))[1]
+    if leak > _LEAK_SHARE * area * fastest:
+        raise InputError(
+            "flow: the mesh moves a wall that is at rest; "
+            'give it a condition with type = "wall" and follows_mesh = true'
+        )
 
 
 def _check_backflow(model: "Model", stream: Stream, name: str) -> None:

@@ -19,7 +19,9 @@ type Role = Literal["wall", "slip", "inlet", "outlet", "opening", "periodic"]
 class Fluid:
     """The flow in one material.
 
-    `drift` is the small mass flux that pressure stabilisation adds to density times velocity.
+    `velocity` is superficial, and relative to the mesh. `drift` is the small mass flux that
+    pressure stabilisation adds to density times that. `heating` holds, by label, what the flow
+    gives the heat equation per volume.
     """
 
     part: "Part"
@@ -28,6 +30,7 @@ class Fluid:
     stress: Expr
     velocity: Expr
     drift: Expr | None
+    heating: dict[str, Expr] = field(default_factory=dict)
 
     @property
     def mass_flux(self) -> Expr:
@@ -44,6 +47,8 @@ class Stream:
     reference_temperature: Expr
     fluids: list[Fluid] = field(default_factory=list)
     roles: dict[str, Role] = field(default_factory=dict)
+    # The mass per present volume that a closed gas was filled with.
+    fill: list[tuple[Place, Expr]] = field(default_factory=list)
 
     @staticmethod
     def of(system: "System") -> "Stream":
@@ -57,6 +62,11 @@ class Stream:
         mesh = self.system.mesh
         member = mesh.membership(self.blocks)
         return member[mesh.own_block] & ~member[mesh.other_block]
+
+    def masses(self) -> list[tuple[Place, Expr]]:
+        """Return the mass per volume in the cells of each fluid."""
+        cells = self.system.mesh.cells
+        return [(cells(f.part.blocks), f.part.porosity * f.density) for f in self.fluids]
 
     def having(self, *roles: Role) -> list[str]:
         """Return the boundaries in one of `roles`."""

@@ -1,33 +1,30 @@
-"""Heat transfer: rho c (dT/dt + u . grad T) + div(-k grad T) = source, with T in K.
+"""Sources and boundary conditions of the heat equation. Those on one boundary add up."""
 
-A boundary without a condition is insulated: the total flux through it is zero, Peltier heat
-included. Conditions on one boundary add up.
-"""
-
-from collections.abc import Sequence
-from typing import TYPE_CHECKING, Annotated, Any, ClassVar, Self
+from typing import TYPE_CHECKING, Annotated, ClassVar, Self
 
 import pydantic
 import ufl
 
 from multiphys import parallel
 from multiphys.errors import InputError
-from multiphys.inputs import ANYTHING, Count, In, Kelvin, Names, TemperatureValue, about, naming
-from multiphys.physics.base import Condition, Interface, Physics
-from multiphys.physics.convection import Convected
+from multiphys.inputs import ANYTHING, In, Kelvin, Names, TemperatureValue, about
+from multiphys.physics.base import Condition, Interface
 from multiphys.physics.equation import Expr, Unknown
 from multiphys.physics.flow.stream import Stream
-from multiphys.physics.outputs import Throughput
+from multiphys.physics.heat.convection import Convected
+from multiphys.physics.heat.matrix import MATRIX
 from multiphys.progress import log
 from multiphys.values import Value
 
 if TYPE_CHECKING:
     from multiphys.mesh.mesh import Mesh
     from multiphys.mesh.places import Place
-    from multiphys.model.system import Layout, System
+    from multiphys.model.system import System
 
 STEFAN_BOLTZMANN = 5.670374419e-8
 _ROOM = 293.15
+# A held inflow acts as if this many times the fluid entered, and so lets go as the flow reverses.
+_HOLD = 1e4
 
 Watts = Annotated[Value, In("W", of="tT")]
 
@@ -57,6 +54,7 @@ class Source(HeatCondition):
     on: Names = about("regions")
     power: Watts | None = about("total power, spread evenly over their volume", None)
     value: Annotated[Value, In("W/m^3", of=ANYTHING)] | None = about("power per volume", None)
+    matrix: bool = about("release it in a porous matrix that has its own temperature", False)
 
     @pydantic.model_validator(mode="after")
     def _check(self) -> Self:
@@ -64,14 +62,19 @@ class Source(HeatCondition):
         return self
 
     def add_terms(self, system: "System") -> None:
-        heat = system.equation("temperature")
+        if self.matrix and not system.solves(MATRIX):
+            raise InputError("no porous matrix has its own temperature; remove matrix")
+        heat = system.equation(MATRIX if self.matrix else "temperature")
         place = system.mesh.cells(heat.regions(self.on))
         density = _spread(system, self.power, self.value, system.size(place))
         heat.source(place, f"source in {', '.join(self.on)}", density)
 
 
 class Temperature(HeatCondition):
-    """A prescribed temperature. On an inlet that touches a solid, it acts as an inflow."""
+    """A prescribed temperature. On an inlet that touches a solid, it acts as an inflow.
+
+    It also holds a porous matrix that reaches the boundary.
+    """
 
     type: ClassVar[str] = "temperature"
 
@@ -94,6 +97,10 @@ class Temperature(HeatCondition):
             Inflow(on=inlets, value=self.value).add_terms(system)
         if rest := [name for name in self.on if name not in inlets]:
             heat.fix(heat.boundary(rest), ", ".join(rest), self.value)
+        if rest and system.solves(MATRIX):
+            matrix, faces = system.equation(MATRIX), system.mesh.faces(rest)
+            if not system.mesh.is_empty(place := system.mesh.sides(faces, matrix.unknown.blocks)):
+                matrix.fix(place, ", ".join(rest), self.value)
 
 
 def _would_pin_a_solid(system: "System", name: str) -> bool:
@@ -116,6 +123,10 @@ class Inflow(HeatCondition):
 
     on: Names = about("inlets, outlets or openings of the flow")
     value: TemperatureValue = about("the temperature")
+    held: bool = about("hold the face at it while fluid enters, and so conduct upstream", False)
+    during: Annotated[Value, In("1", of="t")] | None = about(
+        "acts only while this is positive; otherwise eddies return at their own temperature", None
+    )
 
     @property
     def surroundings(self) -> Value:
@@ -125,10 +136,14 @@ class Inflow(HeatCondition):
         convected = Convected.of(system)
         stream = convected.stream
         crossed = stream.mask(stream.having("inlet", "outlet", "opening"))
+        weight = system.constant(_HOLD if self.held else 1.0)
+        if self.during is not None:
+            weight *= ufl.conditional(ufl.gt(system.value(self.during), 0), 1.0, 0.0)
         for name in self.on:
             if not parallel.anywhere(system.mesh.comm, stream.mask([name]) & crossed):
                 raise InputError(f"{name!r} is no inlet, outlet or opening of the flow")
             convected.inflows[name] = self.value
+            convected.weights[name] = weight
         system.equation("temperature").hints.append(self.value)
 
 
@@ -254,6 +269,30 @@ class Radiation(HeatCondition):
             heat.anchors.append(place)
 
 
+class ThinWall(HeatCondition):
+    """A skin at the boundary's temperature, which stores heat and conducts it along itself."""
+
+    type: ClassVar[str] = "thin_wall"
+
+    on: Names = about("boundaries")
+    heat_capacity: Annotated[float, In("J/(m^2*K)", at_least=0)] = about(
+        "density times specific heat times thickness", 0.0
+    )
+    conductance: Annotated[float, In("W/K", at_least=0)] = about(
+        "conductivity times thickness", 0.0
+    )
+
+    def add_terms(self, system: "System") -> None:
+        heat, normal = system.equation("temperature"), system.coordinates.normal
+        place = heat.surface(self.on)
+        if self.conductance:
+            along = ufl.grad(heat.u) - ufl.dot(ufl.grad(heat.u), normal) * normal
+            heat.correct(place, system.value(self.conductance) * ufl.dot(along, ufl.grad(heat.v)))
+        if system.transient:
+            capacity = system.value(self.heat_capacity) * system.moving.undeformed_area
+            heat.outflow(place, f"stored on {', '.join(self.on)}", capacity * system.rate(heat.u))
+
+
 class ThermalContact(Interface, HeatCondition):
     """A temperature jump R'' q across a joint. A resistance of zero is a perfect joint."""
 
@@ -281,74 +320,3 @@ class ThermalContact(Interface, HeatCondition):
             heat.transfer(place, system.value(self.conductance)("+") * ufl.jump(heat.u))
         elif self.resistance:
             heat.transfer(place, ufl.jump(heat.u) / system.value(self.resistance)("+"))
-
-
-class Heat(Physics):
-    """Heat transfer. Fields: `temperature` (K) and `heat_flux` (W/m^2)."""
-
-    key: ClassVar[str] = "heat"
-
-    initial: TemperatureValue | None = about(
-        "temperature at the start of a transient; in a steady solve, the first guess", None
-    )
-    degree: Annotated[Count, pydantic.Field(le=3)] | None = about(  # type: ignore[assignment]
-        "polynomial degree of the elements; by default that of the flow, or 2", None
-    )
-    upwind: bool = about("stabilise along the streamlines of a flow", True)
-    conditions: Sequence[HeatCondition] = about("sources and boundary conditions", ())
-
-    def reference_temperature(self) -> float | None:
-        """Return that of the first inflow, or the middle of those that other conditions name."""
-        named = [c for c in self.conditions if isinstance(c.surroundings, float)]
-        inflows = [c for c in named if isinstance(c, Inflow)][:1]
-        values: list[Any] = [c.surroundings for c in inflows or named]
-        if values:
-            return (min(values) + max(values)) / 2
-        return self.initial if isinstance(self.initial, float) else None
-
-    def unknowns(self, layout: "Layout") -> list[Unknown]:
-        velocity = layout.declared.get("velocity")
-        temperature = Unknown(
-            name="temperature",
-            unit="K",
-            blocks=layout.mesh.blocks_of(self.on),
-            degree=self.degree or (velocity.degree if velocity else 2),
-            conserves="energy",
-            flow_unit="W",
-            floor=1e-3,
-            needs="a temperature, convection or radiation condition",
-            positive=True,
-            nature="transport" if velocity else "diffusion",
-        )
-        return self.shaped(temperature, layout.mesh)
-
-    def add_terms(self, system: "System") -> None:
-        heat = system.equation("temperature")
-        heat.initial = self.initial
-        if system.needs_initial and self.initial is None:
-            raise InputError('heat.initial is required by a transient solve, as in "20 degC"')
-        flowing = Stream.of(system).blocks if system.solves("velocity") else frozenset()
-        for part in system.parts(heat.unknown.blocks):
-            flux = -part["thermal_conductivity"] * ufl.grad(heat.u)
-            heat.flux(part.blocks, flux)
-            system.derive("heat_flux", "W/m^2", part.blocks, flux)
-            if system.transient and (still := part.blocks - flowing):
-                heat.storage(still, part["density"] * part["specific_heat"] * system.rate(heat.u))
-        super().add_terms(system)
-
-    def begin(self, system: "System") -> None:
-        for number, condition in enumerate(self.conditions, start=1):
-            if isinstance(condition, PeriodicHeat):
-                with naming(f"heat.conditions[{number}]"):
-                    condition.tilt(system)
-
-    def finish(self, system: "System") -> None:
-        if system.solves("velocity"):
-            Convected.of(system).add_terms(self.upwind)
-
-
-class HeatFlow(Throughput):
-    """Heat that leaves through boundaries, in W, from the reactions of the equations."""
-
-    type: ClassVar[str] = "heat_flow"
-    field: ClassVar[str] = "temperature"

@@ -1,4 +1,4 @@
-"""Numbers that join heat and flow: bulk temperature, h, Nusselt number and thermal resistance."""
+"""Heat flow, bulk temperature, h, Nusselt number and thermal resistance."""
 
 import math
 from typing import TYPE_CHECKING, Annotated, ClassVar, Literal, Self
@@ -8,9 +8,9 @@ import pydantic
 
 from multiphys.errors import InputError
 from multiphys.inputs import In, Kelvin, Length, Names, about
-from multiphys.physics.convection import Convected
-from multiphys.physics.heat import HeatFlow
-from multiphys.physics.outputs import Max, Mean, Output
+from multiphys.physics.heat.convection import Convected
+from multiphys.physics.heat.matrix import MATRIX
+from multiphys.physics.outputs import Max, Mean, Output, Throughput
 
 if TYPE_CHECKING:
     from multiphys.model.model import Model
@@ -19,6 +19,26 @@ if TYPE_CHECKING:
 def _ratio(above: float, below: float) -> float:
     # Outputs are also tried on the fields before the solve.
     return above / below if below else math.nan
+
+
+class HeatFlow(Throughput):
+    """Heat that leaves through boundaries, in W, from the reactions of the equations.
+
+    A fluid carries its enthalpy above the flow's reference temperature.
+    """
+
+    type: ClassVar[str] = "heat_flow"
+    field: ClassVar[str] = "temperature"
+
+    def measure(self, model: "Model") -> tuple[float, str]:
+        flow, unit = super().measure(model)
+        mesh, matrix = model.mesh, model.state.fields.get(MATRIX)
+        if matrix is None:
+            return flow, unit
+        blocks = matrix.unknown.blocks & mesh.blocks_of(self.out_of)
+        if on := [n for n in self.on if not mesh.is_empty(mesh.sides(mesh.faces([n]), blocks))]:
+            flow += model.ledger(MATRIX).through(on, blocks)
+        return flow, unit
 
 
 class BulkTemperature(Output):

@@ -68,6 +68,8 @@ class Convected:
     # The boundaries whose entering fluid has a temperature, and those that heat repeats across.
     inflows: dict[str, Value] = field(default_factory=dict)
     repeated: set[str] = field(default_factory=set)
+    # How strongly each inflow acts; 1 is the flux of the entering fluid.
+    weights: dict[str, Expr] = field(default_factory=dict)
 
     @staticmethod
     def of(system: "System") -> "Convected":
@@ -85,9 +87,7 @@ class Convected:
         """Add the terms. The heat equation must hold all its others, which upwinding weighs."""
         stream = self.stream
         for fluid in stream.fluids:
-            conductivity = fluid.part["thermal_conductivity"]
-            if conductivity.ufl_shape:
-                conductivity = ufl.tr(conductivity) / stream.system.mesh.dim
+            conductivity = fluid.part.porosity * fluid.part.mean("thermal_conductivity")
             reference, capacity = stream.reference_temperature, fluid.part["specific_heat"]
             self.carriers.append(Carrier(fluid, reference, capacity, conductivity))
             self._add_interior(self.carriers[-1], upwind)
@@ -135,9 +135,11 @@ class Convected:
         heat.correct(cells, ufl.dot(flux, ufl.grad(level * heat.v)))
         system.derive("heat_flux", "W/m^2", blocks, fluid.mass_flux * enthalpy)
         if system.transient:
-            stored = fluid.density * system.rate(enthalpy)
-            heat.storage(blocks, system.rate(fluid.density * enthalpy), strong=stored)
-            heat.correct(cells, -system.rate(fluid.density) * level * heat.v)
+            held, rate = fluid.part.porosity * fluid.density, system.motion_of(blocks).rate
+            heat.storage(blocks, rate(held * enthalpy), strong=held * system.rate(enthalpy))
+            heat.correct(cells, -rate(held) * level * heat.v)
+        for label, heating in fluid.heating.items():
+            heat.source(cells, label, heating)
 
         capacity = fluid.density * carrier.specific_heat
         metric = system.coordinates.metric(heat.unknown.degree)
@@ -151,7 +153,12 @@ class Convected:
         heat, rest, role = system.equation("temperature"), stream.mask([name]), stream.roles[name]
         for label, temperature in self.inflows.items():
             given = rest & stream.mask([label])
-            self._carry_across(name, stream.place((name, label), given), system.value(temperature))
+            self._carry_across(
+                name,
+                stream.place((name, label), given),
+                system.value(temperature),
+                self.weights[label],
+            )
             rest &= ~given
         place = stream.place((name, *self.inflows), rest)
         self._carry_across(name, place, None)
@@ -167,7 +174,9 @@ class Convected:
                 f'type = "inflow", on = "{name}" and a value'
             )
 
-    def _carry_across(self, name: str, place: Place, entering: Expr | None) -> None:
+    def _carry_across(
+        self, name: str, place: Place, entering: Expr | None, weight: Expr = 1.0
+    ) -> None:
         """Let enthalpy cross `place`: that of `entering` where the flow points inward."""
         system = self.stream.system
         heat = system.equation("temperature")
@@ -176,7 +185,7 @@ class Convected:
             carried = leaving * carrier.enthalpy(heat.u)
             if entering is not None:
                 step = carrier.enthalpy(entering) - carrier.enthalpy(heat.u)
-                carried += ufl.min_value(leaving, 0) * step
+                carried += ufl.min_value(leaving, 0) * step * weight
                 heat.anchors.append(piece)
             heat.outflow(piece, f"flow through {name}", carried)
             heat.correct(piece, -leaving * self._level(carrier) * heat.v)

@@ -1,0 +1,59 @@
+"""An ideal gas at low Mach number: rho = (P + p) / (R T).
+
+In a closed volume the thermodynamic pressure P is whatever keeps the mass of the fill; in an open
+one it is fixed. The flow's own pressure p stays in the gas law, since in narrow gaps it reaches
+several per cent of P.
+"""
+
+from typing import TYPE_CHECKING
+
+import ufl
+
+from multiphys.errors import InputError
+from multiphys.physics.equation import Expr
+from multiphys.physics.flow.stream import Fluid, Stream
+
+if TYPE_CHECKING:
+    from multiphys.model.model import Model
+    from multiphys.model.system import Part, System
+
+THERMODYNAMIC = "thermodynamic_pressure"
+
+
+def absolute_pressure(system: "System", part: "Part") -> Expr:
+    closed = system.solves(THERMODYNAMIC)
+    level = system.equation(THERMODYNAMIC).u if closed else system.constant(part.material.pressure)
+    return level + system.equation("pressure").u
+
+
+def hold_mass(stream: Stream, fill_temperature: float) -> None:
+    """Write the equation of P: the gas has the mass that fills the undeformed volume."""
+    system = stream.system
+    if system.count_parts("pressure") > 1:
+        raise InputError("flow: an ideal gas must fill one connected volume; limit flow.on to one")
+    level = system.equation(THERMODYNAMIC)
+    level.initial = stream.fluids[0].part.material.pressure
+    for fluid in stream.fluids:
+        part = fluid.part
+        density = system.constant(part.material.pressure / fill_temperature) / part["gas_constant"]
+        fill = part.porosity * density * system.motion_of(part.blocks).undeformed_volume
+        stream.fill.append((system.mesh.cells(part.blocks), fill))
+        level.source(stream.fill[-1][0], "", fill - part.porosity * fluid.density)
+
+
+def match_fill(model: "Model") -> None:
+    """Scale P so that the starting temperature and shape hold the mass of the fill."""
+    stream = Stream.of(model.compiled.system)
+    fill = model.integrate("fill", lambda: stream.fill)
+    model.state.fields[THERMODYNAMIC].values[:] *= fill / model.integrate("mass", stream.masses)
+
+
+def pressure_work(system: "System", fluid: Fluid, absolute: Expr) -> Expr:
+    """Return porosity times Dp/Dt, written so that a cycle's sum is exactly the walls' p dV."""
+    work = ufl.dot(fluid.velocity, ufl.grad(system.equation("pressure").u))
+    if system.transient:
+        motion = system.motion_of(fluid.part.blocks)
+        work += fluid.part.porosity * (
+            motion.rate(absolute) - absolute * motion.rate(ufl.as_ufl(1.0))
+        )
+    return work

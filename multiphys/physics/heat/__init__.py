@@ -1,0 +1,1 @@
+"""Heat transfer in solids, fluids and porous regions."""

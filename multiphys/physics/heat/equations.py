@@ -1,0 +1,107 @@
+"""Heat transfer: rho c (dT/dt + u . grad T) + div(-k grad T) = source, with T in K.
+
+A boundary without a condition is insulated: the total flux through it is zero, Peltier heat
+included.
+"""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import TYPE_CHECKING, Annotated, Any, ClassVar
+
+import pydantic
+import ufl
+
+from multiphys.errors import InputError
+from multiphys.inputs import Count, TemperatureValue, about, naming
+from multiphys.physics.base import Physics
+from multiphys.physics.equation import Unknown
+from multiphys.physics.flow.stream import Stream
+from multiphys.physics.heat.conditions import HeatCondition, Inflow, PeriodicHeat
+from multiphys.physics.heat.convection import Convected
+from multiphys.physics.heat.matrix import MATRIX, add_matrix
+
+if TYPE_CHECKING:
+    from multiphys.model.system import Layout, System
+
+
+class Heat(Physics):
+    """Heat transfer. Fields: `temperature`, a porous `matrix_temperature` (K), and `heat_flux`."""
+
+    key: ClassVar[str] = "heat"
+
+    initial: TemperatureValue | None = about(
+        "temperature at the start of a transient; in a steady solve, the first guess", None
+    )
+    degree: Annotated[Count, pydantic.Field(le=3)] | None = about(  # type: ignore[assignment]
+        "polynomial degree of the elements; by default that of the flow, or 2", None
+    )
+    upwind: bool = about("stabilise along the streamlines of a flow", True)
+    conditions: Sequence[HeatCondition] = about("sources and boundary conditions", ())
+
+    def reference_temperature(self) -> float | None:
+        """Return that of the first inflow, or the middle of those that other conditions name."""
+        named = [c for c in self.conditions if isinstance(c.surroundings, float)]
+        inflows = [c for c in named if isinstance(c, Inflow)][:1]
+        values: list[Any] = [c.surroundings for c in inflows or named]
+        if values:
+            return (min(values) + max(values)) / 2
+        return self.initial if isinstance(self.initial, float) else None
+
+    def unknowns(self, layout: "Layout") -> list[Unknown]:
+        velocity = layout.declared.get("velocity")
+        temperature = Unknown(
+            name="temperature",
+            unit="K",
+            blocks=layout.mesh.blocks_of(self.on),
+            degree=self.degree or (velocity.degree if velocity else 2),
+            conserves="energy",
+            flow_unit="W",
+            floor=1e-3,
+            needs="a temperature, inflow, convection or radiation condition",
+            positive=True,
+            nature="transport" if velocity else "diffusion",
+        )
+        unknowns = self.shaped(temperature, layout.mesh)
+        apart = [
+            layout.blocks[name] & temperature.blocks
+            for name, material in layout.materials.items()
+            if material.porous and material.porous.nusselt_coefficient
+        ]
+        if blocks := frozenset().union(*apart):
+            if unknowns[0].periods:
+                raise InputError("heat: a matrix with its own temperature cannot be periodic")
+            own = {"name": MATRIX, "conserves": "matrix energy", "nature": "diffusion", "needs": ""}
+            unknowns.append(replace(temperature, blocks=blocks, **own))  # type: ignore[arg-type]
+        return unknowns
+
+    def begin(self, system: "System") -> None:
+        for number, condition in enumerate(self.conditions, start=1):
+            if isinstance(condition, PeriodicHeat):
+                with naming(f"heat.conditions[{number}]"):
+                    condition.tilt(system)
+
+    def add_terms(self, system: "System") -> None:
+        heat = system.equation("temperature")
+        heat.initial = self.initial
+        if system.needs_initial and self.initial is None:
+            raise InputError('heat.initial is required by a transient solve, as in "20 degC"')
+        flowing = Stream.of(system).blocks if system.solves("velocity") else frozenset()
+        for part in system.parts(heat.unknown.blocks):
+            flux = -part.porosity * part["thermal_conductivity"] * ufl.grad(heat.u)
+            heat.flux(part.blocks, flux)
+            system.derive("heat_flux", "W/m^2", part.blocks, flux)
+            if system.transient and (still := part.blocks - flowing):
+                capacity = part.porosity * part["density"] * part["specific_heat"]
+                heat.storage(still, capacity * system.rate(heat.u))
+            if part.material.porous:
+                add_matrix(system, part)
+        super().add_terms(system)
+        if system.solves(MATRIX):
+            matrix = system.equation(MATRIX)
+            matrix.initial = self.initial
+            matrix.hints.append(system.reference_temperature)
+            heat.anchors += matrix.anchors
+
+    def finish(self, system: "System") -> None:
+        if system.solves("velocity"):
+            Convected.of(system).add_terms(self.upwind)

@@ -1,0 +1,189 @@
+"""Motion of the mesh, on which every other physics is then solved (ALE).
+
+The displacement d is a function of the undeformed position and of time. Where it is not
+prescribed, it is extended by div(grad d / cell volume) = 0, which spares small cells. Solids move
+with the mesh; fluids flow through it.
+"""
+
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, Annotated, ClassVar
+
+import numpy as np
+import pydantic
+import ufl
+
+from multiphys import parallel
+from multiphys.errors import InputError
+from multiphys.inputs import In, Names, about
+from multiphys.mesh.places import Blocks, Faces
+from multiphys.physics.base import Condition, Physics
+from multiphys.physics.equation import Expr, Unknown
+from multiphys.values import Value
+
+if TYPE_CHECKING:
+    from multiphys.model.system import Layout, System
+
+DISPLACEMENT = "displacement"
+_GAUSS = (0.5 - 12**-0.5, 0.5 + 12**-0.5)
+
+
+class MotionCondition(Condition):
+    """A condition of the mesh's motion."""
+
+    on: Names = about("boundaries")
+
+
+class Displacement(MotionCondition):
+    """A prescribed displacement. A wall that has one carries the fluid along."""
+
+    type: ClassVar[str] = "displacement"
+
+    on: Names = about("regions, or boundaries")
+    value: Annotated[
+        tuple[Annotated[Value, In("m", of="xyzrt")], ...],
+        pydantic.Field(min_length=2, max_length=3),
+    ] = about("the vector, as a function of the undeformed position and of time")
+
+    def add_terms(self, system: "System") -> None:
+        motion = system.equation(DISPLACEMENT)
+        motion.fix(motion.anywhere(self.on), ", ".join(self.on), system.vector(self.value))
+
+
+class Slide(MotionCondition):
+    """Nodes that slide along flat faces, each normal to an axis. The faces stay at rest."""
+
+    type: ClassVar[str] = "slide"
+
+    def add_terms(self, system: "System") -> None:
+        mesh, motion = system.mesh, system.equation(DISPLACEMENT)
+        rest = mesh.faces(self.on).mask
+        for axis in range(mesh.dim):
+            aligned = Faces((self.on, axis), rest & mesh.facets_normal_to(axis), "")
+            rest = rest & ~aligned.mask
+            if not mesh.is_empty(place := mesh.sides(aligned, mesh.all_blocks)):
+                motion.fix(place, ", ".join(self.on), 0.0, (axis,), rank=-1)
+        if parallel.anywhere(mesh.comm, rest):
+            raise InputError(f"{', '.join(self.on)} is not normal to an axis everywhere")
+
+
+class Motion(Physics):
+    """A moving mesh. Field: `displacement` (m). Faces without a condition stay where they are."""
+
+    key: ClassVar[str] = "motion"
+    stage: ClassVar[int] = -1
+
+    on: Names | None = about("the regions that move or deform; by default all", None)
+    conditions: Sequence[MotionCondition] = about("displacements and sliding faces", ())
+
+    def unknowns(self, layout: "Layout") -> list[Unknown]:
+        mesh = layout.mesh
+        floor, shape = 1e-9 * mesh.size, (mesh.dim,)
+        return [Unknown(DISPLACEMENT, "m", mesh.all_blocks, mesh.order, floor, shape=shape)]
+
+    def begin(self, system: "System") -> None:
+        mesh = system.mesh
+        pushed = [c for c in self.conditions if isinstance(c, Displacement)]
+        if not pushed:
+            raise InputError("motion: nothing moves; add a displacement condition")
+        axes = {axis for c in pushed for axis, value in enumerate(c.value) if value != 0}
+        straight = len(axes) == 1 and not (mesh.axisymmetric and 0 in axes)
+        walls = [name for c in pushed for name in c.on if name not in mesh.regions]
+        system.moving = Moving(
+            system, mesh.blocks_of(self.on), axes.pop() if straight else None, walls
+        )
+
+    def add_terms(self, system: "System") -> None:
+        mesh, motion = system.mesh, system.equation(DISPLACEMENT)
+        blocks = system.moving.blocks
+        stiffness = 1 / abs(ufl.JacobianDeterminant(mesh.dolfinx))
+        motion.correct(
+            mesh.cells(blocks), stiffness * ufl.inner(ufl.grad(motion.u), ufl.grad(motion.v))
+        )
+        super().add_terms(system)
+        named = [name for c in self.conditions for name in c.on if name not in mesh.regions]
+        bare = (mesh.other_block < 0) & ~(mesh.faces(named).mask if named else np.False_)
+        outside = mesh.sides(Faces(("unmoved", *named), bare, ""), blocks)
+        motion.fix(outside, "outer faces", 0.0, rank=-2)
+        if blocks != mesh.all_blocks:
+            motion.fix(mesh.cells(mesh.all_blocks - blocks), "fixed regions", 0.0, rank=1)
+
+
+class Moving:
+    """The terms that a moving mesh brings into other equations, on the present configuration.
+
+    `axis` is the only direction of the motion, if there is just one; `walls` are the boundaries
+    whose displacement is prescribed.
+    """
+
+    def __init__(
+        self, system: "System", blocks: Blocks, axis: int | None, walls: list[str]
+    ) -> None:
+        self.system, self.blocks, self.axis, self.walls = system, blocks, axis, walls
+
+    def _displacements(self) -> list[Expr]:
+        """Return the displacement now, a step ago and two steps ago."""
+        now = self.system.equation(DISPLACEMENT).u
+        if self.axis is not None:
+            now = now[self.axis] * ufl.unit_vector(self.axis, self.system.mesh.dim)
+        return [now, *(self.system.earlier(now, level) for level in range(2))]
+
+    def _gradient(self, shift: Expr) -> Expr:
+        at = self.system.coordinates
+        return at.identity + at.grad(shift)
+
+    def _volume(self, shift: Expr) -> Expr:
+        if self.axis is None:
+            return ufl.det(self._gradient(shift))
+        return 1 + shift[self.axis].dx(self.axis)
+
+    def rate(self, density: Expr) -> Expr:
+        """Return the rate of change of what a cell holds, over its present volume."""
+        now, *past = self._displacements()
+        held = [self._volume(d - now) * self.system.earlier(density, n) for n, d in enumerate(past)]
+        return self.system.difference(density - held[0], held[0] - held[1])
+
+    @property
+    def velocity(self) -> Expr:
+        """The mesh velocity whose flux is the volume that faces swept in the last steps.
+
+        Its divergence is `rate(1)` exactly, so that a uniform state stays uniform.
+        """
+        now, old, older = self._displacements()
+        dim = self.system.mesh.dim
+        if not self.system.transient:
+            return ufl.zero(dim)
+
+        def swept(start: Expr, end: Expr) -> Expr:
+            if self.axis is not None:
+                return end - start
+            areas = sum(ufl.cofac(self._gradient(start + s * (end - start) - now)) for s in _GAUSS)
+            return (
+                ufl.as_matrix([[areas[j, i] for j in range(dim)] for i in range(dim)])
+                * (end - start)
+                / 2
+            )
+
+        return self.system.difference(swept(old, now), swept(older, old))
+
+    @property
+    def undeformed_volume(self) -> Expr:
+        """The undeformed volume over the present one."""
+        return self._volume(-self._displacements()[0])
+
+    @property
+    def undeformed_area(self) -> Expr:
+        """The undeformed area of a face over the present one."""
+        at = self.system.coordinates
+        areas = at.across(ufl.cofac(self._gradient(-self._displacements()[0])))
+        return ufl.sqrt(ufl.dot(areas, areas))
+
+
+class Still:
+    """The same terms where the mesh is at rest."""
+
+    blocks: Blocks = frozenset()
+    walls: Sequence[str] = ()
+    undeformed_volume = undeformed_area = 1.0
+
+    def __init__(self, system: "System") -> None:
+        self.rate, self.velocity = system.rate, ufl.zero(system.mesh.dim)

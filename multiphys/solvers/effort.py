@@ -1,0 +1,21 @@
+"""The count of the work that a solve took."""
+
+from dataclasses import dataclass
+
+
+@dataclass(frozen=True)
+class Effort:
+    """Counts that add up. `time_steps` includes the rejected ones that converged."""
+
+    iterations: int = 0
+    jacobians: int = 0
+    linear_iterations: int = 0
+    pseudo_steps: int = 0
+    time_steps: int = 0
+    rejected_steps: int = 0
+    cycles: int = 0
+
+    def __add__(self, other: "Effort") -> "Effort":
+        return Effort(
+            *(a + b for a, b in zip(vars(self).values(), vars(other).values(), strict=True))
+        )

@@ -1,0 +1,120 @@
+"""Marching in time with BDF2, by equal steps or by steps that follow an error estimate."""
+
+import math
+from collections.abc import Iterator
+from typing import TYPE_CHECKING, Annotated, ClassVar, Literal, Self
+
+import numpy as np
+import pydantic
+
+from multiphys.errors import InputError, MotionError, SolveError
+from multiphys.inputs import Count, Duration, In, about
+from multiphys.progress import log, track
+from multiphys.solvers.effort import Effort
+from multiphys.solvers.settings import Solve, Steady
+
+if TYPE_CHECKING:
+    from multiphys.model.model import Model
+
+MAX_STEPS = 10_000_000
+# The first steps have no error estimate, and so are this short.
+_FIRST_SHARE = 1 / 512
+_SHORTEST_SHARE = 1e-7
+# BDF2 is stable while a step is less than 2.4 times the one before.
+_GROWTH = 2.0
+
+
+def advance(model: "Model", settings: Solve, step: float, time: float) -> None:
+    """Take one step that ends at `time`."""
+    model.state.begin_step(step, time)
+    finish_step(model, settings)
+
+
+def finish_step(model: "Model", settings: Solve) -> None:
+    """Solve the step that was begun."""
+    time = model.state.time
+    try:
+        model.settle(settings)
+    except MotionError:
+        raise
+    except SolveError as error:
+        raise SolveError(f"at t = {time:g} s, {error}; try shorter steps") from None
+    model.effort += Effort(time_steps=1)
+
+
+class Transient(Solve):
+    """Steps of second order (BDF2) from t = 0: equal, or adaptive with a `step_tolerance`."""
+
+    type: ClassVar[str] = "transient"
+    transient: ClassVar[bool] = True
+
+    end_time: Duration = about("where the march ends")
+    time_step: Duration = about("the largest step; it shrinks to divide end_time")
+    step_tolerance: Annotated[float, In("1", at_least=1e-10, at_most=0.1)] | None = about(
+        "makes the steps adaptive: the error of one, as a share of each field's range", None
+    )
+    start: Literal["initial", "steady"] = about(
+        "from the initial values, or from the steady state of the inputs at t = 0", "initial"
+    )
+    saved_steps: Count = about("how many evenly spaced times go into the field files", 20)
+
+    @pydantic.model_validator(mode="after")
+    def _check(self) -> Self:
+        if self.end_time / self.time_step > MAX_STEPS:
+            raise InputError(f"end_time / time_step is over the limit of {MAX_STEPS} steps")
+        return self
+
+    @property
+    def needs_initial(self) -> bool:
+        return self.start == "initial"
+
+    @property
+    def steps(self) -> int:
+        return math.ceil(self.end_time / self.time_step * (1 - 1e-12))
+
+    def saves(self, before: float, now: float) -> bool:
+        marks = [math.floor(self.saved_steps * t / self.end_time + 1e-9) for t in (before, now)]
+        return marks[1] > marks[0]
+
+    def run(self, model: "Model") -> Iterator[float]:
+        model.restart(initial=self.needs_initial)
+        if not self.needs_initial:
+            model.prepare(Steady())
+            model.settle(self.into(Steady))
+        model.prepare(self)
+        if self.step_tolerance:
+            yield from self._adapt(model, self.step_tolerance)
+            return
+        for number in track(range(1, self.steps + 1), "time steps", self.steps):
+            advance(model, self, self.end_time / self.steps, self.end_time * (number / self.steps))
+            yield model.state.time
+
+    def _adapt(self, model: "Model", tolerance: float) -> Iterator[float]:
+        state, largest = model.state, min(self.time_step, self.end_time)
+        step, taken = _FIRST_SHARE * largest, 0
+        for mark in track(range(1, self.saved_steps + 1), "saved times", self.saved_steps):
+            target = self.end_time * (mark / self.saved_steps)
+            while (left := target - state.time) > 0:
+                count = math.ceil(left / step * (1 - 1e-9))
+                step, before = left / count, state.snapshot()
+                try:
+                    advance(model, self, step, target if count == 1 else state.time + step)
+                    error = model.step_error(before) / tolerance if taken > 2 else 0.0
+                    cause = "the error of a step stays above step_tolerance"
+                except MotionError:
+                    raise
+                except SolveError as failure:
+                    error, cause = math.inf, str(failure)
+                step *= float(np.clip(0.85 * max(error, 1e-9) ** (-1 / 3), 0.2, _GROWTH))
+                step = min(step, largest)
+                if error <= 1:
+                    taken += 1
+                    yield state.time
+                    continue
+                state.restore(before)
+                model.effort += Effort(rejected_steps=1)
+                log.debug("at t = %g s, a step is rejected; next %.3g s", state.time, step)
+                if step < _SHORTEST_SHARE * largest:
+                    raise SolveError(
+                        f"the step fell to {step:.2g} s at t = {state.time:g} s: {cause}"
+                    )
