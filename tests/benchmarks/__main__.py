@@ -10,6 +10,8 @@ BENCHMARKS = {
     "whole-module": "thermoelectric.whole_module",
     "openfoam": "conjugate.beside_openfoam",
     "million": "conjugate.million_unknowns",
+    "cycles": "periodic.cycles",
+    "element": "periodic.element",
 }
 
 for name in sys.argv[1:]:
