@@ -92,6 +92,8 @@ class StirlingElement(ElementDimensions, Geometry):
     def draw(self, gmsh: Gmsh, resolution: Resolution) -> Frame:
         ends, sides, ring, corner, along, gap, below = _CELLS[resolution]
         layers = [graded(gap, 2, both_ends=True), graded(below, 1), graded(1)]
+        # Cells are finest where a dish nears a side wall, and squeezes the flow around it out.
+        eighths = {True: graded(ends), False: graded(sides, 3)}
         blocks: list[Block] = []
 
         def stack(
@@ -109,7 +111,7 @@ class StirlingElement(ElementDimensions, Geometry):
             )
             for toward, at_end in itertools.product((-1, 1), (True, False)):
                 rim, mirror = (
-                    graded(ends if at_end else sides),
+                    eighths[at_end],
                     {(0, 0): "mirror"} if at_end else {},
                 )
                 inner, outer = (
@@ -121,7 +123,7 @@ class StirlingElement(ElementDimensions, Geometry):
                 stack(around, outer, [rim, graded(corner, 5)], mirror | face, None)
                 if at_end:
                     core = functools.partial(self._core, centre, toward)
-                    stack(chamber, core, [rim, graded(sides)], mirror, centre)
+                    stack(chamber, core, [rim, eighths[False]], mirror, centre)
         stations = [graded(ends), graded(along, 3, both_ends=True)]
         stack(["regenerator"] * 2, self._regenerator, stations, {(0, 0): "mirror"}, None)
         return Frame(draw_blocks(gmsh, blocks))

@@ -63,7 +63,8 @@ class Assembly:
         self.fields = fields = [c.field for c in constraints]
         mesh = fields[0].mesh
         self.comm, self.dim = mesh.comm, mesh.dim
-        self.name = " and ".join(field.name for field in fields if field.unknown.degree)
+        names = [field.name for field in fields if field.unknown.degree] or [fields[0].name]
+        self.name = " and ".join(filter(None, (", ".join(names[:-1]), names[-1])))
         self.can_relax = any(field.unknown.nature == "flow" for field in fields)
         variables = [
             (j, function)

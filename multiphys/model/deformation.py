@@ -45,6 +45,7 @@ class Deformation:
             for c, s in np.argwhere(shares == least)[:1]
         ]
         place = next(place for found in mesh.comm.allgather(places) for place in found)
+        place = np.where(np.abs(place) < 1e-12 * mesh.size, 0.0, place)
         raise MotionError(
             f"at t = {time:g} s, a cell near ({', '.join(show(x, 'm', 3) for x in place)}) is "
             "about to invert; lessen the motion there, or let more of the mesh take it up"

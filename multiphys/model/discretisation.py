@@ -145,7 +145,7 @@ class Discretisation:
         if name not in self._ledgers:
             field, equation = self.state.fields[name], self.system.equation(name)
             self._ledgers[name] = Ledger(
-                self.system.integrator, field, equation, self._integrals[name], self.state.thawed
+                self.system.integrator, field, equation, self._integrals[name], self.state
             )
         return self._ledgers[name]
 

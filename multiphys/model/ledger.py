@@ -23,7 +23,10 @@ from multiphys.model.field import Field
 from multiphys.model.integrator import Integrator
 from multiphys.model.kernels import Integral, Kernel, form_of
 from multiphys.model.numbering import count_everywhere, facet_nodes
-from multiphys.physics.equation import Equation, Expr, Term
+from multiphys.model.state import State
+from multiphys.physics.equation import Equation, Term
+
+_SLIGHT = 1e-4
 
 
 @dataclass(frozen=True)
@@ -49,12 +52,12 @@ class Ledger:
         field: Field,
         equation: Equation,
         integrals: list[Integral],
-        thawed: Callable[[Expr], Expr],
+        state: State,
     ) -> None:
         self.integrator, self.field, self.equation = integrator, field, equation
         self.mesh, self.unknown = field.mesh, field.unknown
         form, places = form_of(self.mesh, integrals, merge=False)
-        self._kernel, self._thawed = Kernel(self.mesh, thawed(form), places), thawed
+        self._kernel, self._state = Kernel(self.mesh, state.thawed(form), places), state
         self._fixed = self._mask([condition.place for condition in equation.fixed])
 
     def _mask(self, places: Sequence[Place]) -> np.ndarray:
@@ -170,7 +173,7 @@ class Ledger:
         mesh, across, v = self.mesh, self.integrator.coordinates.across, self.equation.v
         faces = Faces("surfaces", self._fixed | (mesh.own_block != mesh.other_block), "")
         integrands = [
-            (mesh.sides(faces, term.place.key), ufl.inner(across(self._thawed(term.flux)), v))  # type: ignore[arg-type]
+            (mesh.sides(faces, term.place.key), ufl.inner(across(self._state.thawed(term.flux)), v))  # type: ignore[arg-type]
             for term in self.equation.terms
             if term.flux is not None
         ]
@@ -203,12 +206,12 @@ class Ledger:
         return Balance(self.unknown.flow_unit, dict(terms), max(gross / 2, self._least_flow()))
 
     def _least_flow(self) -> float:
-        """Return the flow that a change of the field by its floor, at one node, would drive."""
-        field, comm = self.field, self.mesh.comm
-        before, saved = self._assemble(self._kernel.form), field.values.copy()
-        node = np.flatnonzero(field.active[: field.num_owned])[:1]
-        field.values[node] += self.unknown.floor
-        field.function.x.scatter_forward()
+        """Return the flow that a slight change of the fields, at one node each, would drive."""
+        before, saved = self._assemble(self._kernel.form), self._state.get(levels=1)
+        for field in self._state.solved:
+            node = np.flatnonzero(field.active[: field.num_owned])[:1]
+            field.values[node] += field.unknown.floor + _SLIGHT * field.size(field.owned)
+            field.function.x.scatter_forward()
         change = self._assemble(self._kernel.form) - before
-        field.values[:] = saved
-        return parallel.extremes(comm, np.abs(change))[1]
+        self._state.set(saved, levels=1)
+        return parallel.extremes(self.mesh.comm, np.abs(change))[1]

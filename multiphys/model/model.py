@@ -261,8 +261,8 @@ class Model:
         self._started.add(field.name)
 
     def _check_materials(self) -> None:
-        solved = self.state.fields.get("temperature")
         for part in self.compiled.system.all_parts:
+            solved = self.state.fields.get(part.follows)
             if not part.used:
                 continue
             if solved is None:

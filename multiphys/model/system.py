@@ -72,6 +72,8 @@ class Part:
     material: Material
     blocks: Blocks
     temperature: Expr
+    # The unknown that the temperature comes from, if it is solved.
+    follows: str = "temperature"
     used: set[str] = field(default_factory=set)
 
     @functools.cached_property
@@ -241,12 +243,14 @@ class System:
         self.all_parts += parts
         return parts
 
-    def matrix_of(self, part: Part, temperature: Expr) -> Part:
-        """Return the solid of a porous part, with properties at `temperature`."""
+    def matrix_of(self, part: Part, follows: str) -> Part:
+        """Return the solid of a porous part, with properties at the unknown `follows`."""
         porous, name = part.material.porous, f"{part.name}.porous.solid"
         if porous is None or porous.solid is None:
             raise InputError(f"materials.{name} is required where heat is solved")
-        self.all_parts.append(Part(self, name, porous.solid, part.blocks, temperature))
+        self.all_parts.append(
+            Part(self, name, porous.solid, part.blocks, self.equation(follows).u, follows)
+        )
         return self.all_parts[-1]
 
     def derive(self, name: str, unit: str, blocks: Blocks, value: Expr) -> None:

@@ -48,10 +48,21 @@ class Coordinates:
 
     def metric(self, degree: int) -> "Expr":
         """Return G, for which d . G d is (degree |d| / h)^2 with h the cell's length along d."""
-        inverse, dim = ufl.JacobianInverse(self.mesh.dolfinx), self.mesh.dim
+        inverse = ufl.JacobianInverse(self.mesh.dolfinx)
+        return inverse.T * ufl.as_matrix(self._reference_metric(degree).tolist()) * inverse
+
+    def inverse_metric(self, degree: int) -> "Expr":
+        jacobian = ufl.Jacobian(self.mesh.dolfinx)
+        return (
+            jacobian
+            * ufl.as_matrix(np.linalg.inv(self._reference_metric(degree)).tolist())
+            * jacobian.T
+        )
+
+    def _reference_metric(self, degree: int) -> np.ndarray:
         # Measured against a regular simplex, so that the numbering of the corners has no effect.
-        shape = (np.eye(dim) + 1) / 2 if self.mesh.is_simplex else np.eye(dim)
-        return inverse.T * ufl.as_matrix((degree**2 * shape).tolist()) * inverse
+        unit = np.eye(self.mesh.dim)
+        return degree**2 * ((unit + 1) / 2 if self.mesh.is_simplex else unit)
 
 
 def crossing_time(metric: "Expr", velocity: "Expr", diffusivity: "Expr") -> "Expr":

@@ -49,6 +49,8 @@ class LinearSolver:
         self._settings: tuple[str, dict[str, Any]] = ("auto", {})
         # The bytes that a factorisation takes on all ranks.
         self.memory = 0.0
+        # Whether to factorise in single precision, for an iteration that corrects it anyway.
+        self.single = False
         self._fingerprint: list[float] | None = None
         self._direct = True
         self._sturdy = self._tried = False
@@ -127,6 +129,7 @@ class LinearSolver:
         ksp.setOperators(problem.matrix)
         if (self._direct and "pc_type" not in given) or given.get("pc_type") in ("lu", "cholesky"):
             options = preconditioners.factorisation(self._symmetric)
+            options |= {"pc_precision": "single"} if self.single else {}
         else:
             options = {"ksp_type": "cg" if self._symmetric else "gmres", "ksp_max_it": 500}
             options |= {"ksp_gmres_restart": 100}
@@ -180,7 +183,7 @@ class LinearSolver:
         preconditioner.setReusePreconditioner(self.exact)
         if self.exact and not self.memory and preconditioner.getFactorSolverType() == "mumps":
             entries = self.problem.matrix.getInfo()["nz_used"]
-            self.memory = 1e6 * preconditioner.getFactorMatrix().getMumpsInfog(19) + 24 * entries
+            self.memory = 1e6 * preconditioner.getFactorMatrix().getMumpsInfog(22) + 16 * entries
 
     def _is_stable(self) -> bool:
         """Try a new incomplete factorisation on a rough vector of the first field."""

@@ -43,6 +43,9 @@ class Newton:
     def __init__(self, problem: Problem) -> None:
         self.problem = problem
         self.linear = LinearSolver(problem)
+        # The field that the last norm came from.
+        self._worst = ""
+        self._single = True
         self._slots = {0: self.linear}
         self._anderson = Anderson(problem.comm, _ANDERSON_DEPTH)
         self._effort = Effort()
@@ -53,11 +56,15 @@ class Newton:
         return self._slots[0].memory
 
     def use_slot(self, slot: int) -> None:
-        """Switch to the factorisation kept under this number, unless the present one fits."""
+        """Switch to the factorisation kept under this number, unless the present one fits.
+
+        Those of 3D flows are kept in single precision, until a solve fails with one.
+        """
         if slot in self._slots or (self.memory and not self.linear.is_current()):
             if slot not in self._slots:
                 self._slots[slot] = LinearSolver(self.problem)
             self.linear = self._slots[slot]
+        self.linear.single = self._single and self.problem.can_relax and self.problem.dim == 3
 
     def solve(self, settings: Solve, tolerance: float | None = None) -> Effort:
         """Solve from the present values; raise SolveError if that fails."""
@@ -70,6 +77,9 @@ class Newton:
                 self._iterate(settings, tolerance or settings.tolerance, _LEAST_DAMPING)
         except SolveError as error:
             self.linear.discard()
+            if self.linear.single:
+                self._single = self.linear.single = False
+                return self._effort + self.solve(settings, tolerance)
             raise SolveError(f"the solve for {self.problem.name} failed: {error}") from None
         return self._effort
 
@@ -133,7 +143,7 @@ class Newton:
             self._effort += Effort(iterations=1)
             scales = np.maximum(problem.scales(values), problem.scales(values + correction))
             size = self.norm(correction / scales)
-            log.debug("%s: correction %.2e%s", problem.name, size, ", new Jacobian" * fresh)
+            log.debug("%s: correction %.2e%s", self._worst, size, ", new Jacobian" * fresh)
             if size <= tolerance:
                 problem.set(values + correction)
                 return
@@ -201,7 +211,9 @@ class Newton:
         parts = [scaled[block.entries] for block in self.problem.blocks]
         with np.errstate(over="ignore"):
             sums = self.problem.comm.allreduce(np.array([[p @ p, len(p)] for p in parts]))
-        return float(np.sqrt(np.max(sums[:, 0] / sums[:, 1])))
+        means = sums[:, 0] / sums[:, 1]
+        self._worst = self.problem.blocks[np.argmax(means)].name
+        return float(np.sqrt(np.max(means)))
 
     def _finite(self, values: np.ndarray) -> bool:
         return not parallel.anywhere(self.problem.comm, ~(np.abs(values) < 1e100))

@@ -25,6 +25,9 @@ if TYPE_CHECKING:
     from multiphys.model.state import Snapshot
 
 _ANDERSON_DEPTH = 40
+# The steps of a cycle are solved to this share of the change over the cycle before.
+_SHARE, _FIRST_TOLERANCE = 2e-3, 1e-4
+_MOST_GROWTH = 1e3
 
 
 class PeriodicState(Solve):
@@ -45,7 +48,7 @@ class PeriodicState(Solve):
     max_cycles: Count = about("cycles before the solve counts as failed", 100)
     accelerate: bool = about("mix the cycles; without it they are plainly marched", True)
     memory: Annotated[float, In("1", at_least=0)] = about(
-        "gigabytes, over all ranks, for the factorisations of the phases", 3.0
+        "gigabytes, over all ranks, for the factorisations of the phases", 4.5
     )
     saved_steps: Count = about("how many phases go into the field files and the animation", 16)
 
@@ -58,11 +61,28 @@ class PeriodicState(Solve):
         model.prepare(self)
         state, anderson = model.state, Anderson(model.mesh.comm, _ANDERSON_DEPTH)
         corrections: dict[int, np.ndarray] = {}
+        first: dict[str, float] = {}
+        unmixed, loose = None, _FIRST_TOLERANCE
         for cycle in range(1, self.max_cycles + 1):
             start = state.get()
-            phases = self._cycle(model, corrections, learn=cycle > 1)
-            change, scales = state.get() - start, model.ranges(phases)
+            try:
+                phases = self._cycle(model, corrections, max(loose, self.tolerance), cycle > 1)
+            except SolveError as error:
+                if unmixed is None:
+                    raise
+                log.info("cycle %d: the mixed start failed; going on without it", cycle)
+                log.debug("%s", error)
+                state.restore(unmixed)
+                anderson.reset()
+                corrections, unmixed = {}, None
+                continue
+            ranges = model.ranges(phases)
+            first = first or ranges
+            # A field that drifts for ever must not pass by growing large.
+            scales = {name: min(size, _MOST_GROWTH * first[name]) for name, size in ranges.items()}
+            change = state.get() - start
             residual = state.norm(change, scales)
+            loose = min(loose, _SHARE * residual)
             model.effort += Effort(cycles=1)
             model.cycle_residuals.append(residual)
             log.info("cycle %d: change %.1e", cycle, residual)
@@ -70,6 +90,7 @@ class PeriodicState(Solve):
                 break
             # The first cycle starts without a history, and so follows another map.
             if self.accelerate and cycle > 1:
+                unmixed = phases[-1]
                 state.set(anderson.next(start, change, state.spread(scales)))
         else:
             model.restart(initial=True)
@@ -82,17 +103,18 @@ class PeriodicState(Solve):
             yield state.time
 
     def _cycle(
-        self, model: "Model", corrections: dict[int, np.ndarray], learn: bool
+        self, model: "Model", corrections: dict[int, np.ndarray], tolerance: float, learn: bool
     ) -> list["Snapshot"]:
         """March one cycle from the present state, and return the state after each step."""
         state, period, phases = model.state, 1 / self.frequency, []
+        settings = self.replace(tolerance=tolerance)
         for number in track(range(self.steps), "time steps", self.steps):
             state.begin_step(period / self.steps, period * ((number + 1) / self.steps))
             guess = state.get(levels=1)
             if number in corrections:
                 state.set(guess + corrections[number], levels=1)
             model.compiled.use_phase(number, self.steps, self.memory * 1e9)
-            finish_step(model, self)
+            finish_step(model, settings)
             # The start of the first cycle is a jolt that no later one repeats.
             if learn or number > self.steps // 4:
                 corrections[number] = state.get(levels=1) - guess

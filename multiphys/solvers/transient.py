@@ -20,6 +20,7 @@ MAX_STEPS = 10_000_000
 # The first steps have no error estimate, and so are this short.
 _FIRST_SHARE = 1 / 512
 _SHORTEST_SHARE = 1e-7
+_MOST_FORCED = 50
 # BDF2 is stable while a step is less than 2.4 times the one before.
 _GROWTH = 2.0
 
@@ -91,30 +92,31 @@ class Transient(Solve):
 
     def _adapt(self, model: "Model", tolerance: float) -> Iterator[float]:
         state, largest = model.state, min(self.time_step, self.end_time)
-        step, taken = _FIRST_SHARE * largest, 0
+        step, taken, forced = _FIRST_SHARE * largest, 0, 0
         for mark in track(range(1, self.saved_steps + 1), "saved times", self.saved_steps):
             target = self.end_time * (mark / self.saved_steps)
             while (left := target - state.time) > 0:
                 count = math.ceil(left / step * (1 - 1e-9))
                 step, before = left / count, state.snapshot()
+                shortest = step < _SHORTEST_SHARE * largest
                 try:
                     advance(model, self, step, target if count == 1 else state.time + step)
                     error = model.step_error(before) / tolerance if taken > 2 else 0.0
-                    cause = "the error of a step stays above step_tolerance"
-                except MotionError:
-                    raise
                 except SolveError as failure:
-                    error, cause = math.inf, str(failure)
+                    if shortest or isinstance(failure, MotionError):
+                        raise
+                    error = math.inf
+                # No step meets the tolerance across a jump in an input; the shortest is taken.
+                accepted = error <= 1 or shortest
                 step *= float(np.clip(0.85 * max(error, 1e-9) ** (-1 / 3), 0.2, _GROWTH))
-                step = min(step, largest)
-                if error <= 1:
+                step = float(np.clip(step, _SHORTEST_SHARE * largest / 2, largest))
+                if accepted:
                     taken += 1
+                    forced = (forced + 1) * (error > 1)
+                    if forced > _MOST_FORCED:
+                        raise SolveError(f"at t = {state.time:g} s, no step meets step_tolerance")
                     yield state.time
-                    continue
-                state.restore(before)
-                model.effort += Effort(rejected_steps=1)
-                log.debug("at t = %g s, a step is rejected; next %.3g s", state.time, step)
-                if step < _SHORTEST_SHARE * largest:
-                    raise SolveError(
-                        f"the step fell to {step:.2g} s at t = {state.time:g} s: {cause}"
-                    )
+                else:
+                    state.restore(before)
+                    model.effort += Effort(rejected_steps=1)
+                    log.debug("at t = %g s, a step is rejected; next %.3g s", state.time, step)

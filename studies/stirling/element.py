@@ -20,6 +20,7 @@ from multiphys.errors import InputError
 from multiphys.geometry.stirling_element import ElementDimensions, StirlingElement
 from multiphys.inputs import Count, In, Kelvin, about, naming
 from multiphys.materials.material import Material, Porous
+from multiphys.mesh.selectors import Region
 from multiphys.physics.flow.conditions import Symmetry, Wall
 from multiphys.physics.flow.equations import Flow
 from multiphys.physics.flow.outputs import Mass, WallPower
@@ -51,6 +52,7 @@ _PILLARS = {
     "least_reynolds": 20.0,
 }
 _SIDES = ("cold", "hot")
+_CHAMBERS = {"chambers": Region(of=("cold_gas", "hot_gas"))}
 
 
 class Element(ElementDimensions):
@@ -95,8 +97,7 @@ def regions(element: Element, materials: Materials) -> Materials:
         silicon = silicon.replace(thermal_conductivity=good)
     upright = (thin, thin, (1 - pillars["porosity"]) * good)
     return {
-        "cold_gas": gas,
-        "hot_gas": gas,
+        "chambers": gas,
         "dead_space": gas.replace(porous=Porous(solid=silicon, **pillars)),
         "regenerator": between.replace(
             porous=Porous(solid=silicon, thermal_conductivity=upright, **pillars)
@@ -119,8 +120,11 @@ def stroke(element: Element, side: str) -> Displacement:
 
 def evaluate(element: Element, materials: Materials, run: "Run") -> dict[str, float]:
     cold, hot = element.cold_temperature, element.hot_temperature
-    mesh, diaphragms = run.mesh(element.into(StirlingElement)), [f"{s}_diaphragm" for s in _SIDES]
-    motion = Motion(on=("cold_gas", "hot_gas"), conditions=[stroke(element, s) for s in _SIDES])
+    mesh, diaphragms = (
+        run.mesh(element.into(StirlingElement), _CHAMBERS),
+        [f"{s}_diaphragm" for s in _SIDES],
+    )
+    motion = Motion(on="chambers", conditions=[stroke(element, s) for s in _SIDES])
     flow = Flow(
         density="ideal_gas",
         fill_temperature=element.fill_temperature,

@@ -206,7 +206,9 @@ class Flow(Physics):
             weight = ufl.grad(momentum.v) * frozen(relative)
             momentum.correct(cells, tau * ufl.dot(residual, weight))
         drift = -tau * residual if self.degree == 1 else None
-        fluid = Fluid(part, density, viscosity, viscous - p * at.identity, relative, drift)
+        fluid = Fluid(
+            part, density, viscosity, viscous - p * at.identity, relative, drift, expansion
+        )
         mass.flux(part.blocks, fluid.mass_flux if drift is None else fluid.mass_flux + drift)
 
         if self.density == "ideal_gas":

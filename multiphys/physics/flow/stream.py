@@ -21,7 +21,8 @@ class Fluid:
 
     `velocity` is superficial, and relative to the mesh. `drift` is the small mass flux that
     pressure stabilisation adds to density times that. `heating` holds, by label, what the flow
-    gives the heat equation per volume.
+    gives the heat equation per volume. `expansion` is what the discrete flow misses of the mass
+    equation, over the density.
     """
 
     part: "Part"
@@ -30,6 +31,7 @@ class Fluid:
     stress: Expr
     velocity: Expr
     drift: Expr | None
+    expansion: Expr
     heating: dict[str, Expr] = field(default_factory=dict)
 
     @property

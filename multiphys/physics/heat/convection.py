@@ -5,6 +5,9 @@ conservative form would disturb a uniform temperature, and the advective form wo
 Here the mass equation, tested with c T v, is taken off the conservative form, where T is the
 temperature's interpolant of degree 1. That sums to zero over all v, and cancels the rest for a
 uniform temperature: energy is conserved and uniform states are kept, both exactly.
+
+Where the discrete flow has a sink, what is left of the conservative form would amplify the part
+of T above degree 1. A flux of that part alone damps it by as much.
 """
 
 from dataclasses import dataclass, field
@@ -25,6 +28,8 @@ if TYPE_CHECKING:
     from multiphys.model.system import System
 
 _GAUSS = np.polynomial.legendre.leggauss(3)
+# The square of a parabola over that of its slope, in units of the squared distance of its nodes.
+_DAMPING = 0.4
 
 
 @dataclass(frozen=True)
@@ -138,6 +143,13 @@ class Convected:
             held, rate = fluid.part.porosity * fluid.density, system.motion_of(blocks).rate
             heat.storage(blocks, rate(held * enthalpy), strong=held * system.rate(enthalpy))
             heat.correct(cells, -rate(held) * level * heat.v)
+        if heat.unknown.degree > 1:
+            sink = frozen(
+                carrier.specific_heat * fluid.density * ufl.max_value(-fluid.expansion, 0)
+            )
+            bulge = ufl.grad(heat.u - system.linear_part(heat.u))
+            spread = system.coordinates.inverse_metric(heat.unknown.degree) * bulge
+            heat.flux(blocks, -_DAMPING * sink * spread, physical=False)
         for label, heating in fluid.heating.items():
             heat.source(cells, label, heating)
 

@@ -27,7 +27,7 @@ def add_matrix(system: "System", part: "Part") -> None:
     assert porous is not None
     apart = porous.nusselt_coefficient is not None
     equation = system.equation(MATRIX if apart else "temperature")
-    solid, share = system.matrix_of(part, equation.u), 1 - part.porosity
+    solid, share = system.matrix_of(part, equation.unknown.name), 1 - part.porosity
     if porous.thermal_conductivity is None:
         conductivity = share * solid["thermal_conductivity"]
     else:
