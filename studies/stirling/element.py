@@ -65,6 +65,9 @@ class Element(ElementDimensions):
         "heat capacity of a diaphragm; 14 for 10 um of polymer", 0.0, stated=_THESIS
     )
     ideal: bool = about("make it isothermal and lossless, as in Schmidt's cycle", False)
+    damping: Annotated[float, In("1", at_least=0)] = about(
+        "of wiggles in the jets at the rims, as in a case file's [heat]", 0.5
+    )
     steps: Count | None = about("time steps of a cycle; 32, 56 or 80 by resolution", None)
     accelerate: bool = about("mix the cycles; without it they are plainly marched", True)
 
@@ -138,7 +141,7 @@ def evaluate(element: Element, materials: Materials, run: "Run") -> dict[str, fl
 
     ends = [Temperature(on="cold_end", value=cold), Temperature(on="hot_end", value=hot)]
     skin = ThinWall(on=diaphragms, heat_capacity=element.diaphragm_capacity)
-    heat = Heat(initial=guess, upwind=False, conditions=[*ends, skin])
+    heat = Heat(initial=guess, upwind=False, damping=element.damping, conditions=[*ends, skin])
     outputs: dict[str, Output] = {
         "power": WallPower(on=diaphragms),
         "mass": Mass(),

@@ -6,8 +6,8 @@ Here the mass equation, tested with c T v, is taken off the conservative form, w
 temperature's interpolant of degree 1. That sums to zero over all v, and cancels the rest for a
 uniform temperature: energy is conserved and uniform states are kept, both exactly.
 
-Where the discrete flow has a sink, what is left of the conservative form would amplify the part
-of T above degree 1. A flux of that part alone damps it by as much.
+Within a cell the mass error remains, and can feed wiggles by its size times h^2 |grad T|^2.
+`damping` adds a diffusion of just that form, which vanishes at fourth order.
 """
 
 from dataclasses import dataclass, field
@@ -28,8 +28,6 @@ if TYPE_CHECKING:
     from multiphys.model.system import System
 
 _GAUSS = np.polynomial.legendre.leggauss(3)
-# The square of a parabola over that of its slope, in units of the squared distance of its nodes.
-_DAMPING = 0.4
 
 
 @dataclass(frozen=True)
@@ -88,14 +86,14 @@ class Convected:
     def carrier(self, fluid: Fluid) -> Carrier:
         return next(carrier for carrier in self.carriers if carrier.fluid is fluid)
 
-    def add_terms(self, upwind: bool) -> None:
+    def add_terms(self, upwind: bool, damping: float) -> None:
         """Add the terms. The heat equation must hold all its others, which upwinding weighs."""
         stream = self.stream
         for fluid in stream.fluids:
             conductivity = fluid.part.porosity * fluid.part.mean("thermal_conductivity")
             reference, capacity = stream.reference_temperature, fluid.part["specific_heat"]
             self.carriers.append(Carrier(fluid, reference, capacity, conductivity))
-            self._add_interior(self.carriers[-1], upwind)
+            self._add_interior(self.carriers[-1], upwind, damping)
         for name in stream.having("inlet", "outlet", "opening", "periodic"):
             self._add_boundary(name)
         self._bound()
@@ -124,7 +122,7 @@ class Convected:
         capacity = carrier.fluid.part.at("specific_heat", carrier.reference)
         return capacity * (linear - carrier.reference)
 
-    def _add_interior(self, carrier: Carrier, upwind: bool) -> None:
+    def _add_interior(self, carrier: Carrier, upwind: bool, damping: float) -> None:
         system, fluid = self.stream.system, carrier.fluid
         heat, blocks, frozen = system.equation("temperature"), fluid.part.blocks, system.frozen
         cells, enthalpy, level = (
@@ -143,13 +141,10 @@ class Convected:
             held, rate = fluid.part.porosity * fluid.density, system.motion_of(blocks).rate
             heat.storage(blocks, rate(held * enthalpy), strong=held * system.rate(enthalpy))
             heat.correct(cells, -rate(held) * level * heat.v)
-        if heat.unknown.degree > 1:
-            sink = frozen(
-                carrier.specific_heat * fluid.density * ufl.max_value(-fluid.expansion, 0)
-            )
-            bulge = ufl.grad(heat.u - system.linear_part(heat.u))
-            spread = system.coordinates.inverse_metric(heat.unknown.degree) * bulge
-            heat.flux(blocks, -_DAMPING * sink * spread, physical=False)
+        if damping:
+            error = frozen(carrier.specific_heat * fluid.density * abs(fluid.expansion))
+            spread = system.coordinates.inverse_metric(heat.unknown.degree) * ufl.grad(heat.u)
+            heat.flux(blocks, -system.constant(damping) * error * spread, physical=False)
         for label, heating in fluid.heating.items():
             heat.source(cells, label, heating)
 

@@ -12,7 +12,7 @@ import pydantic
 import ufl
 
 from multiphys.errors import InputError
-from multiphys.inputs import Count, TemperatureValue, about, naming
+from multiphys.inputs import Count, In, TemperatureValue, about, naming
 from multiphys.physics.base import Physics
 from multiphys.physics.equation import Unknown
 from multiphys.physics.flow.stream import Stream
@@ -36,6 +36,9 @@ class Heat(Physics):
         "polynomial degree of the elements; by default that of the flow, or 2", None
     )
     upwind: bool = about("stabilise along the streamlines of a flow", True)
+    damping: Annotated[float, In("1", at_least=0)] = about(
+        "diffusion in proportion to the flow's mass error in a cell; 0.5 calms narrow jets", 0.0
+    )
     conditions: Sequence[HeatCondition] = about("sources and boundary conditions", ())
 
     def reference_temperature(self) -> float | None:
@@ -104,4 +107,4 @@ class Heat(Physics):
 
     def finish(self, system: "System") -> None:
         if system.solves("velocity"):
-            Convected.of(system).add_terms(self.upwind)
+            Convected.of(system).add_terms(self.upwind, self.damping)
