@@ -22,8 +22,8 @@ _APPENDIX = "Guo (2014), Appendix F"
 # the rim; from there to the wall; along the regenerator; across the gap; and below it.
 _CELLS = {
     "coarse": (2, 2, 4, 2, 5, 2, 2),
-    "normal": (3, 2, 6, 3, 8, 3, 2),
-    "fine": (4, 3, 8, 4, 12, 4, 3),
+    "normal": (3, 3, 5, 2, 7, 3, 2),
+    "fine": (4, 4, 7, 3, 10, 4, 3),
 }
 # The square core of a dish's mesh, and what a block is wider than its dish, over the radius. A
 # block that touched the dish would leave cusps.

@@ -72,6 +72,15 @@ def _belong_together(first: Line, second: Line) -> bool:
     return first[3] == second[3] != "1" and large <= 4 * small
 
 
+def _is_geometric(values: np.ndarray) -> bool:
+    """Tell whether rising values spread over decades by factors, not by even steps."""
+    return (
+        2 < len(values) <= 60
+        and values[-1] > 30 * values[0] > 0
+        and np.median(values) < values[-1] / 4
+    )
+
+
 def _text(quantity: dict[str, Any]) -> str:
     value = quantity["value"]
     return show(value, quantity["unit"]) if isinstance(value, float) else str(value)
@@ -98,7 +107,7 @@ def _draw(title: str, x: str, x_unit: str, panels: list[list[Line]], picture: Pa
             )[0]
             for _, xs, ys, _ in lines
         ]
-        if numeric and len(every_x) <= 60 * len(lines) and every_x.max() > 30 * every_x.min() > 0:
+        if numeric and _is_geometric(np.unique(every_x)):
             axes.set_xscale("log")
             axes.xaxis.set_major_formatter("{x:g}")
         axes.set_xlabel(heading(x, x_name))

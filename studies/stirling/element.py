@@ -39,7 +39,7 @@ if TYPE_CHECKING:
 
 _THESIS = "Guo (2014), section 3.3.4"
 _LAYOUT_B = {"residual_gap": "30 um", "regenerator_height": "150 um"}
-_STEPS = {"coarse": 32, "normal": 56, "fine": 80}
+_STEPS = {"coarse": 32, "normal": 48, "fine": 64}
 _END_FACE_HEIGHT = 150e-6
 # Guo (2014), Appendix F and Eqs 3.15 and 3.19, for 17 rows of pillars in air at 2.32 kg/m^3.
 _PILLARS = {
@@ -68,7 +68,7 @@ class Element(ElementDimensions):
     damping: Annotated[float, In("1", at_least=0)] = about(
         "of wiggles in the jets at the rims, as in a case file's [heat]", 0.5
     )
-    steps: Count | None = about("time steps of a cycle; 32, 56 or 80 by resolution", None)
+    steps: Count | None = about("time steps of a cycle; 32, 48 or 64 by resolution", None)
     accelerate: bool = about("mix the cycles; without it they are plainly marched", True)
 
     @classmethod
@@ -91,13 +91,16 @@ def regions(element: Element, materials: Materials) -> Materials:
         thin, good = (float(np.max(m.at("thermal_conductivity", mean))) for m in (gas, silicon))
     pillars, between = dict(_PILLARS), gas
     if element.ideal:
-        # Heat crosses everything freely but for the regenerator's length, and nothing drags.
+        # Heat crosses all but the regenerator's length freely, the pillars barely warm, and
+        # nothing drags.
         gas = gas.replace(
             viscosity=gas.at("viscosity", mean) / 100, thermal_conductivity=1e3 * thin
         )
-        between = gas.replace(thermal_conductivity=(thin / 100, 1e3 * thin, 1e3 * thin))
-        pillars["forchheimer"], thin, good = 0.0, thin / 100, 1e3 * good
-        silicon = silicon.replace(thermal_conductivity=good)
+        between = gas.replace(thermal_conductivity=(thin / 1e4, 1e3 * thin, 1e3 * thin))
+        pillars["forchheimer"], thin, good = 0.0, thin / 1e4, 1e3 * good
+        silicon = silicon.replace(
+            thermal_conductivity=good, density=10 * silicon.at("density", mean)
+        )
     upright = (thin, thin, (1 - pillars["porosity"]) * good)
     return {
         "chambers": gas,
