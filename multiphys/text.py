@@ -14,6 +14,7 @@ _MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
     (codecs.BOM_UTF8, "utf-8-sig"),
 )
+_WINDOWS = {0xDC00 + byte: bytes([byte]).decode("cp1252", "replace") for byte in range(128, 256)}
 
 
 def decode(content: bytes) -> str:
@@ -23,11 +24,11 @@ def decode(content: bytes) -> str:
     if encoding is None and head.count(0) > len(head) // 4:
         encoding = "utf-16-be" if head[0::2].count(0) > head[1::2].count(0) else "utf-16-le"
     try:
-        text = content.decode(encoding or "utf-8")
+        text = content.decode(encoding or "utf-8", "strict" if encoding else "surrogateescape")
     except UnicodeDecodeError as error:
-        if encoding is not None:
-            raise InputError(f"it is not valid {encoding} text at byte {error.start}") from None
-        text = content.decode("cp1252", errors="replace")
+        raise InputError(f"it is not valid {encoding} text at byte {error.start}") from None
+    # Byte by byte, since a file that two editors have saved may hold both.
+    text = text.translate(_WINDOWS)
     return text.replace("\r\n", "\n").replace("\r", "\n").lstrip("\ufeff").rstrip("\x1a")
 
 

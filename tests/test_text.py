@@ -16,6 +16,10 @@ def test_text_reads_the_same_however_it_was_saved(lines, encoding, end):
     assert decode(end.join(lines).encode(encoding)) == "\n".join(lines)
 
 
+def test_a_stray_windows_byte_leaves_the_rest_unicode():
+    assert decode("kühl ".encode() + "25 °C".encode("cp1252")) == "kühl 25 °C"
+
+
 @given(st.text())
 def test_a_name_stays_inside_its_folder(text):
     name = safe_name(text)

@@ -4,6 +4,7 @@ The modules import the solver stack only inside `main`, so that help appears at 
 """
 
 import argparse
+import io
 import os
 import sys
 import traceback
@@ -57,6 +58,9 @@ def main(arguments: Sequence[str] | None = None) -> NoReturn:
     """Run a command, and exit with 0 (done), 2 (bad input), 3 (a solve failed) or 1 (other)."""
     arguments = sys.argv[1:] if arguments is None else arguments
     debug = "--debug" in arguments
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        # A user's names must not end a run on a terminal that lacks their letters.
+        sys.stdout.reconfigure(errors="backslashreplace")
     try:
         options = parser().parse_args(arguments)
         show_messages(verbose=debug)

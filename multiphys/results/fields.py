@@ -2,6 +2,7 @@
 
 from pathlib import Path
 from typing import Any
+from weakref import WeakKeyDictionary
 from xml.etree import ElementTree
 
 import numpy as np
@@ -11,10 +12,13 @@ from vtkmodules.vtkCommonDataModel import vtkCellArray, vtkGenericCell, vtkUnstr
 from vtkmodules.vtkIOXML import vtkXMLUnstructuredGridWriter
 
 from multiphys import parallel
+from multiphys.mesh.mesh import Mesh
 from multiphys.model import numbering
 from multiphys.model.model import Model
 
 _VTK_TYPES = {"triangle": 22, "quadrilateral": 28, "tetrahedron": 24, "hexahedron": 29}
+# Making one takes as long as a small solve, and each point of a sweep needs it.
+_SPACES: WeakKeyDictionary[Mesh, Any] = WeakKeyDictionary()
 
 
 class FieldWriter:
@@ -43,7 +47,10 @@ class FieldWriter:
         self._copies = np.bincount(self._connectivity.ravel())
 
     def _number_nodes(self) -> np.ndarray:
-        mesh, space = self.mesh, numbering.lagrange_space(self.mesh, 2)
+        mesh = self.mesh
+        if mesh not in _SPACES:
+            _SPACES[mesh] = numbering.lagrange_space(mesh, 2)
+        space = _SPACES[mesh]
         nodes, on_facet = space.dofmap.list[self._cells], numbering.facet_nodes(mesh, space)
         side = np.repeat(self._region[:, None] + 1, nodes.shape[1], axis=1)
         for faces in (f for field in self.model.state.fields.values() for f in field.unknown.cuts):

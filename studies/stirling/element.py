@@ -32,6 +32,7 @@ from multiphys.physics.outputs import Mean, Output, Volume
 from multiphys.results.record import Quantity
 from multiphys.runs.study import Materials, Study
 from multiphys.solvers.periodic import PeriodicState
+from multiphys.studies.stirling.materials import MATERIALS
 from multiphys.values import Scope
 
 if TYPE_CHECKING:
@@ -221,14 +222,7 @@ STUDY = Study(
     name="stirling-element",
     inputs=Element,
     evaluate=evaluate,
-    materials={
-        "fluid": Material(library="air", pressure=2e5),
-        "solid": Material(
-            library="silicon",
-            thermal_conductivity=163.0,
-            source="conductivity: stated, Guo (2014), Appendix F; the rest: the library's",
-        ),
-    },
+    materials=MATERIALS,
     quantities={
         "cooling_flux": ("W/m^2", "heat_absorbed over the end face, the width times 150 um"),
         "cop": ("1", "heat_absorbed / work"),

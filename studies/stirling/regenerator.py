@@ -15,7 +15,6 @@ from multiphys.correlations.schmidt import Cycle, schmidt_cycle
 from multiphys.errors import InputError
 from multiphys.geometry.pillar_strip import PillarStrip, StripDimensions
 from multiphys.inputs import Count, In, Kelvin, Length, about, naming
-from multiphys.materials.material import Material
 from multiphys.physics.flow.conditions import Inlet, Symmetry
 from multiphys.physics.flow.equations import Flow
 from multiphys.physics.flow.outputs import MassFlow, PressureDrop
@@ -25,6 +24,7 @@ from multiphys.physics.heat.outputs import BulkTemperature
 from multiphys.physics.outputs import Mean
 from multiphys.runs.study import Materials, Study
 from multiphys.solvers.periodic import PeriodicState
+from multiphys.studies.stirling.materials import MATERIALS
 from multiphys.values import Scope
 
 if TYPE_CHECKING:
@@ -162,14 +162,7 @@ STUDY = Study(
     name="regenerator",
     inputs=Strip,
     evaluate=evaluate,
-    materials={
-        "fluid": Material(library="air", pressure=2e5),
-        "solid": Material(
-            library="silicon",
-            thermal_conductivity=163.0,
-            source="conductivity: stated, Guo (2014), Appendix F; the rest: the library's",
-        ),
-    },
+    materials=MATERIALS,
     quantities={
         "mean_pressure_drop": ("Pa", "cycle mean of the magnitude of the drop between the ends"),
         "effectiveness": (

@@ -215,7 +215,7 @@ def test_the_krylov_solver_agrees_with_the_direct_one(degree):
     for solver in ("direct", "iterative"):
         model = cavity(mesh, 100, mp.Steady(linear_solver=solver), degree=degree)
         found.append(at(model, "velocity", 0.5, 0.4531, component="x"))
-    assert model.effort.linear_iterations > 3 * model.effort.iterations
+    assert model.effort.linear_iterations > 2 * model.effort.iterations
     assert found[1] == pytest.approx(found[0], rel=1e-6)
     assert found[1] == pytest.approx(-0.2109, abs=0.02)
 

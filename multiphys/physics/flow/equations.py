@@ -13,7 +13,7 @@ Elements of degree 2 are Taylor-Hood; degree 1 is of equal order, with pressure 
 """
 
 from collections.abc import Sequence
-from typing import TYPE_CHECKING, Annotated, ClassVar, Literal
+from typing import TYPE_CHECKING, Annotated, Any, ClassVar, Literal
 
 import pydantic
 import ufl
@@ -249,6 +249,11 @@ class Flow(Physics):
     def start(self, model: "Model") -> None:
         if gas.THERMODYNAMIC in model.state.fields:
             gas.match_fill(model)
+        elif self.density == "ideal_gas":
+            first: Any = next(
+                c for c in self.conditions if getattr(c, "pressure", None) is not None
+            )
+            gas.match_boundary(model, first.on, first.pressure)
 
     def check(self, model: "Model") -> None:
         regime.refuse_leaking_walls(model)

@@ -5,13 +5,17 @@ one it is fixed. The flow's own pressure p stays in the gas law, since in narrow
 several per cent of P.
 """
 
+from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
+import numpy as np
 import ufl
 
+from multiphys import parallel
 from multiphys.errors import InputError
 from multiphys.physics.equation import Expr
 from multiphys.physics.flow.stream import Fluid, Stream
+from multiphys.values import Value
 
 if TYPE_CHECKING:
     from multiphys.model.model import Model
@@ -46,6 +50,14 @@ def match_fill(model: "Model") -> None:
     stream = Stream.of(model.compiled.system)
     fill = model.integrate("fill", lambda: stream.fill)
     model.state.fields[THERMODYNAMIC].values[:] *= fill / model.integrate("mass", stream.masses)
+
+
+def match_boundary(model: "Model", on: Sequence[str], pressure: Value) -> None:
+    """Shift p to the pressure of a boundary, so that the gas does not start with a shock."""
+    field = model.state.fields["pressure"]
+    nodes = field.nodes_on(model.compiled.system.equation("pressure").surface(on))
+    misses = field.at_nodes(pressure, nodes, model.state.time) - field.values[nodes]
+    field.values[field.active] += np.mean(parallel.extremes(model.mesh.comm, misses))
 
 
 def pressure_work(system: "System", fluid: Fluid, absolute: Expr) -> Expr:
