@@ -77,7 +77,7 @@ def _is_geometric(values: np.ndarray) -> bool:
     return (
         2 < len(values) <= 60
         and values[-1] > 30 * values[0] > 0
-        and np.median(values) < values[-1] / 4
+        and np.median(values) < values[-1] / 3
     )
 
 
@@ -110,6 +110,10 @@ def _draw(title: str, x: str, x_unit: str, panels: list[list[Line]], picture: Pa
         if numeric and _is_geometric(np.unique(every_x)):
             axes.set_xscale("log")
             axes.xaxis.set_major_formatter("{x:g}")
+            every_y = np.concatenate([line[2] for line in lines])
+            if every_y.max() > 20 * every_y.min() > 0:
+                axes.set_yscale("log")
+                axes.yaxis.set_major_formatter("{x:g}")
         axes.set_xlabel(heading(x, x_name))
         axes.set_ylabel(heading(lines[0][0] if len(lines) == 1 else "", y_name).strip())
         axes.grid(alpha=0.3)

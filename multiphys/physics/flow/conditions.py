@@ -234,6 +234,7 @@ class Periodic(FlowCondition):
             rate.outflow(upstream, "", at.across(momentum.u) + mean)
             step = rate.u
         momentum.outflow(upstream, self.on[0], step * at.normal)
+        Stream.of(system).steps[tuple(self.on)] = step
 
 
 def close_boundaries(stream: Stream) -> None:

@@ -81,13 +81,20 @@ class WallPower(Output):
 
 
 class PressureDrop(Output):
-    """The area-mean static pressure on one boundary, less that on another."""
+    """The area-mean static pressure on one boundary, less that on another.
+
+    Across a periodic pair it is the step that drives the flow, which is far more accurate.
+    """
 
     type: ClassVar[str] = "pressure_drop"
 
     between: tuple[Names, Names] = about("the upstream and the downstream boundary")
 
     def measure(self, model: "Model") -> tuple[float, str]:
+        system, (upstream, downstream) = model.compiled.system, self.between
+        if (step := Stream.of(system).steps.get((*upstream, *downstream))) is not None:
+            place = system.equation("velocity").surface(upstream)
+            return model.integrate(self, lambda: [(place, step)]) / system.size(place), "Pa"
         high, low = (Mean(field="pressure", on=on).measure(model)[0] for on in self.between)
         return high - low, "Pa"
 

@@ -49,6 +49,8 @@ class Stream:
     reference_temperature: Expr
     fluids: list[Fluid] = field(default_factory=list)
     roles: dict[str, Role] = field(default_factory=dict)
+    # The fall of the pressure across each pair of periodic boundaries.
+    steps: dict[tuple[str, ...], Expr] = field(default_factory=dict)
     # The mass per present volume that a closed gas was filled with.
     fill: list[tuple[Place, Expr]] = field(default_factory=list)
 
