@@ -212,7 +212,7 @@ class Newton:
         with np.errstate(over="ignore"):
             sums = self.problem.comm.allreduce(np.array([[p @ p, len(p)] for p in parts]))
         means = sums[:, 0] / sums[:, 1]
-        self._worst = self.problem.blocks[np.argmax(means)].name
+        self._worst = self.problem.blocks[int(np.argmax(means))].name
         return float(np.sqrt(np.max(means)))
 
     def _finite(self, values: np.ndarray) -> bool:
