@@ -76,8 +76,8 @@ class Discretisation:
     def prescribe(self) -> None:
         """Move the mesh to where it is at the present time, and evaluate the prescribed values."""
         state = self.state
+        state.mesh.displace(None)
         if state.deformation:
-            state.mesh.displace(None)
             constraints, field = self._constraints[DISPLACEMENT], state.fields[DISPLACEMENT]
             constraints.update(self.system.equation(DISPLACEMENT), state)
             if parallel.anywhere(state.mesh.comm, ~constraints.fixed):

@@ -200,6 +200,8 @@ class Model:
     def _require_solution(self) -> None:
         if not self._solved:
             raise SolveError("the model has no solution for its present inputs: solve it first")
+        # Another model may have moved the same mesh.
+        self.state.place_mesh()
 
     def _write(self, transient: bool, needs_initial: bool) -> None:
         """Write the equations; keep what is compiled if only their numbers changed."""

@@ -138,6 +138,9 @@ class Case:
         ]
         solve = Solve.read({"type": "steady"} | tables.get("solve", {}), parameters, "solve")
         outputs, profiles = each("outputs", Output), each("profiles", Profile)
+        for name, output in outputs.items():
+            if output.over_time and not solve.transient:
+                raise InputError(f"outputs.{name}.over_time has no effect in a steady solve")
         if "t" in outputs:
             raise InputError("outputs.t: this is the name of the time; rename it")
         if idle := [name for name in given if name not in parameters.values_found]:

@@ -81,7 +81,10 @@ def with_settings(
     for name in sorted(settings, key=lambda name: name not in materials):
         text = settings[name]
         if name in materials:
-            changed[name] = Material.read({"library": text}, where=name)
+            # These two say where the substance is, not what it is.
+            kept = {"pressure", "porous"} & materials[name].model_fields_set
+            swapped = Material.read({"library": text}, where=name)
+            changed[name] = swapped.replace(**{key: getattr(materials[name], key) for key in kept})
             changes[name] = recorded(text)
             continue
         role, _, wanted = name.rpartition(".")

@@ -3,6 +3,7 @@ import pytest
 import multiphys as mp
 from multiphys.materials.fluids import coolprop
 from multiphys.materials.library import LIBRARY
+from multiphys.runs.job import with_settings
 
 
 @pytest.mark.parametrize("name", LIBRARY)
@@ -41,6 +42,11 @@ def test_fluids_that_cannot_be_had(inputs, words):
 def test_an_entry_can_be_amended():
     material = mp.Material(library="copper", thermal_conductivity="380 W/(m*K)")
     assert (material.thermal_conductivity, material.density) == (380, 8960)
+
+
+def test_a_swapped_fluid_keeps_its_pressure():
+    changed, _ = with_settings({"gas": mp.Material(library="air", pressure=2e5)}, {"gas": "helium"})
+    assert changed["gas"].at("density", 300.0) == pytest.approx(2e5 / 2077.3 / 300, rel=2e-3)
 
 
 def test_a_table_in_a_users_units():

@@ -109,6 +109,7 @@ def test_a_case_saved_on_windows(board, run, encoding):
         ('"4 mm"] }', '"40 mm"] }', "is outside the model"),
         ('[materials.chip]\nlibrary = "silicon"\n', "", "has no material"),
         ('field = "temperature"', 'field = "temp"', "outputs.peak"),
+        ('"heat_flow"', '"heat_flow", over_time = "max"', "no effect in a steady solve"),
         ("format = 1", "format = 2", "this version reads 1"),
     ],
 )

@@ -137,9 +137,9 @@ class ThermalResistance(Output):
 
     def measure(self, model: "Model") -> tuple[float, str]:
         hot = (Max if self.statistic == "max" else Mean)(field="temperature", on=self.on)
-        power = self.power or model.ledger("temperature").supplied(
-            ("source in", "flux on", "electric")
-        )
+        solved = [name for name in ("temperature", MATRIX) if name in model.state.fields]
+        causes = ("source in", "flux on", "electric")
+        power = self.power or sum(model.ledger(name).supplied(causes) for name in solved)
         if power == 0 and model.has_solution:
             raise InputError("no source or flux condition puts heat in; give the power")
         return _ratio(hot.measure(model)[0] - self.reference, power), "K/W"
