@@ -37,6 +37,7 @@ def test_the_element_keeps_its_mass_and_both_laws(run):
 
 @pytest.mark.slow
 def test_the_ideal_element_is_schmidts(run):
-    settings = ["--set=ideal=true", "--set=frequency=10Hz", "--resolution=coarse"]
+    settings = ["--set=ideal=true", "--set=frequency=10Hz", "--set=steps=64", "--resolution=coarse"]
     found = run("stirling-element", *settings, ranks=2).values()
     assert found["heat_absorbed"] == pytest.approx(found["schmidt_heat_absorbed"], rel=0.02)
+    assert found["work"] == pytest.approx(found["schmidt_work"], rel=0.02)
