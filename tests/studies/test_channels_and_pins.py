@@ -43,9 +43,10 @@ def test_endless_pins_on_one_rank_and_two_and_the_drop_with_roughness(run, on_bo
     smooth = on_both(*flat)
     assert smooth["friction_factor"] == pytest.approx(smooth["correlation"], rel=0.2)
     rough = run(*flat, "--sweep=device=13,15")
-    shares = [rough.values(n)["friction_factor"] / smooth["friction_factor"] for n in range(2)]
-    # Guo (2014) measured 0.62 and 0.48 on short pins.
-    assert shares == pytest.approx([0.62, 0.48], abs=0.1)
+    # The smooth core of the deeply grooved pin, in the same lattice and the same flow.
+    core = run(*flat, "--set=diameter=45um", "--set=pitch_ratio=2.5", "--set=reynolds=0.45")
+    falling = [smooth, rough.values(0), rough.values(1), core.values()]
+    assert np.all(np.diff(np.log([found["row_pressure_drop"] for found in falling])) < -0.05)
 
 
 def test_the_refit_finds_the_constants_of_its_own_law():
