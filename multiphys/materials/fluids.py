@@ -11,7 +11,7 @@ from multiphys.units import show
 from multiphys.values import Scope
 
 ATMOSPHERE = 101325.0
-_ROOM = 293.15
+ROOM = 293.15
 _KEYS = {"density": "D", "viscosity": "V", "specific_heat": "C", "thermal_conductivity": "L"}
 _FIT_ERROR = 5e-4
 _MAX_DEGREE = 16
@@ -58,7 +58,7 @@ class Fluid:
             if self.name.startswith("INCOMP::"):
                 return low, high
             boiling = 0.0
-        if boiling > _ROOM:
+        if boiling > ROOM:
             return max(low + 0.1, 230.0), boiling - 0.1
         return max(low, boiling + 5.0, 200.0), min(high, 800.0)
 

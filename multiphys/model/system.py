@@ -11,6 +11,7 @@ import ufl
 from multiphys import parallel
 from multiphys.errors import InputError
 from multiphys.inputs import naming
+from multiphys.materials.fluids import ROOM
 from multiphys.materials.material import Material
 from multiphys.mesh.mesh import Mesh
 from multiphys.mesh.places import Blocks, Place
@@ -22,7 +23,6 @@ from multiphys.physics.equation import Equation, Expr, Unknown
 from multiphys.physics.motion import Moving, Still
 from multiphys.values import Scope, Value, evaluate
 
-_ROOM = 293.15
 _FUNCTIONS = {
     **{
         name: getattr(ufl, name)
@@ -151,7 +151,7 @@ class System:
         self.moving: Moving | Still = Still(self)
         self.physics = {item.key: item for item in physics}
         named = (item.reference_temperature() for item in physics)
-        self.reference_temperature = next(filter(None, named), _ROOM)
+        self.reference_temperature = next(filter(None, named), ROOM)
         # What one physics publishes for the others.
         self.shared: dict[str, Any] = {}
         self._constants, self._taken = constants, 0
@@ -230,7 +230,7 @@ class System:
                 "name it under regions, and give it one under materials"
             )
         if not self.solves("temperature"):
-            local = self.constant(temperature or _ROOM)
+            local = self.constant(temperature or ROOM)
         elif cold := blocks - self.equation("temperature").unknown.blocks:
             raise InputError(f"heat.on must also cover {self.mesh.describe(cold)}")
         else:

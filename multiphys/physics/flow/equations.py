@@ -92,7 +92,7 @@ class Flow(Physics):
             nature="flow",
         )
         unknowns = [*self.shaped(velocity, mesh), pressure]
-        if self.density == "ideal_gas" and not self._is_open:
+        if self.density == "ideal_gas" and not self._pressure_boundaries:
             if any(isinstance(condition, Inlet) for condition in self.conditions):
                 raise InputError("flow: an ideal gas with an inlet also needs an outlet")
             unknowns.append(pressure.uniform(gas.THERMODYNAMIC, "Pa", 1.0))
@@ -128,15 +128,15 @@ class Flow(Physics):
         )
 
     @property
-    def _is_open(self) -> bool:
-        """Whether a boundary sets the pressure."""
-        return any(getattr(c, "pressure", None) is not None for c in self.conditions)
+    def _pressure_boundaries(self) -> list[Any]:
+        """The conditions that set the pressure; without one the volume is closed."""
+        return [c for c in self.conditions if getattr(c, "pressure", None) is not None]
 
     def _refuse_filling(self) -> None:
         inlets = [c for c in self.conditions if isinstance(c, Inlet)]
         entering = [c.flow_rate if c.speed is None else c.speed for c in inlets]
         filling = entering and all(isinstance(rate, float) and rate > 0 for rate in entering)
-        if filling and not self._is_open:
+        if filling and not self._pressure_boundaries:
             raise InputError("flow: fluid enters but cannot leave; add an outlet")
 
     def _density(self, stream: Stream, part: "Part") -> tuple[Expr, Expr, bool]:
@@ -151,7 +151,7 @@ class Flow(Physics):
                 True,
             )
         at_rest = part.at("density", reference)
-        expands = self.density == "variable" or (self.density is None and self._is_open)
+        expands = self.density == "variable" or (self.density is None and self._pressure_boundaries)
         if expands and system.solves("temperature") and callable(part.material.density):
             return self._weakly(system, part["density"]), at_rest, True
         return at_rest, at_rest, False
@@ -250,9 +250,7 @@ class Flow(Physics):
         if gas.THERMODYNAMIC in model.state.fields:
             gas.match_fill(model)
         elif self.density == "ideal_gas":
-            first: Any = next(
-                c for c in self.conditions if getattr(c, "pressure", None) is not None
-            )
+            first = self._pressure_boundaries[0]
             gas.match_boundary(model, first.on, first.pressure)
 
     def check(self, model: "Model") -> None:

@@ -50,8 +50,9 @@ def review(model: "Model") -> dict[str, float]:
             numbers["reynolds"],
             LAMINAR_LIMIT,
         )
-    for name in stream.having("outlet"):
-        _check_backflow(model, stream, name)
+    if not system.transient:
+        for name in stream.having("outlet"):
+            _check_backflow(model, stream, name)
     return numbers
 
 
@@ -80,7 +81,7 @@ def _check_backflow(model: "Model", stream: Stream, name: str) -> None:
     leaving = [(place, system.coordinates.across(fluid.mass_flux)) for place, fluid in pieces]
     gross = model.integrate(("gross", name), lambda: [(p, abs(flux)) for p, flux in leaving])
     back = model.integrate(("back", name), lambda: [(p, ufl.max_value(-f, 0)) for p, f in leaving])
-    if back > _BACKFLOW_SHARE * gross and not system.transient:
+    if back > _BACKFLOW_SHARE * gross:
         log.warning(
             "%.0f %% of the flow through %r goes back in; move the outlet downstream, "
             "or make it an opening",

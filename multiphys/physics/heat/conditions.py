@@ -8,6 +8,7 @@ import ufl
 from multiphys import parallel
 from multiphys.errors import InputError
 from multiphys.inputs import ANYTHING, In, Kelvin, Names, TemperatureValue, about
+from multiphys.materials.fluids import ROOM
 from multiphys.physics.base import Condition, Interface
 from multiphys.physics.equation import Expr, Unknown
 from multiphys.physics.flow.stream import Stream
@@ -22,7 +23,6 @@ if TYPE_CHECKING:
     from multiphys.model.system import System
 
 STEFAN_BOLTZMANN = 5.670374419e-8
-_ROOM = 293.15
 # A held inflow acts as if this many times the fluid entered, and so lets go as the flow reverses.
 _HOLD = 1e4
 
@@ -264,7 +264,7 @@ class Radiation(HeatCondition):
         flux = STEFAN_BOLTZMANN * system.value(self.emissivity) * emitted
         heat.outflow(place, f"radiation on {', '.join(self.on)}", flux)
         # Cold space is a poor start: the slope of T^4 vanishes there.
-        heat.hints.append(self.ambient if callable(self.ambient) else max(self.ambient, _ROOM))
+        heat.hints.append(self.ambient if callable(self.ambient) else max(self.ambient, ROOM))
         if self.emissivity != 0:
             heat.anchors.append(place)
 
